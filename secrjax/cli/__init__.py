@@ -1,0 +1,1 @@
+"""Analysis files and commands."""

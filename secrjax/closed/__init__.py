@@ -1,0 +1,1 @@
+"""Closed populations without locations."""

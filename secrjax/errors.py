@@ -1,0 +1,81 @@
+"""The package's errors and warnings, and the wording that they share."""
+
+import difflib
+from collections.abc import Iterable
+
+MOST_PROBLEMS_SHOWN = 20
+MOST_NAMES_SHOWN = 12
+
+
+class SecrjaxError(Exception):
+    """Base of every error that secrjax raises on purpose."""
+
+
+class DataError(SecrjaxError, ValueError):
+    """The data cannot be used as they stand. `problems` holds one sentence for each fault."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = list(problems)
+
+    def __str__(self) -> str:
+        hidden = len(self.problems) - MOST_PROBLEMS_SHOWN
+        more = [f"... and {hidden} more; `secrjax check` lists them all."] if hidden > 0 else []
+        return "\n".join(self.problems[:MOST_PROBLEMS_SHOWN] + more)
+
+
+class ModelError(SecrjaxError, ValueError):
+    """A formula or an option is wrong, or does not suit the data."""
+
+
+class LimitError(SecrjaxError, ValueError):
+    """A request is too large, and was refused before any memory was taken for it."""
+
+
+class DeviceError(SecrjaxError):
+    """The device that was asked for is absent."""
+
+
+class FitError(SecrjaxError):
+    """A fit could not be made, or cannot give what was asked of it."""
+
+
+class SecrjaxWarning(UserWarning):
+    """Base of every warning that secrjax gives."""
+
+
+class DataWarning(SecrjaxWarning):
+    """The data were usable, but something in them deserves a look."""
+
+
+class FitWarning(SecrjaxWarning):
+    """A result should not be taken at face value."""
+
+
+class MaskWarning(FitWarning):
+    """The mask is too narrow or too coarse for the fitted detection function."""
+
+
+def listing(names: Iterable[object]) -> str:
+    """Names joined by commas, cut short where there are many."""
+    words = [str(name) for name in names]
+    hidden = len(words) - MOST_NAMES_SHOWN
+    return ", ".join(words[:MOST_NAMES_SHOWN]) + (f" and {hidden} more" if hidden > 0 else "")
+
+
+def suggestion(word: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known name, or lists them where none is near."""
+    names = [str(name) for name in known]
+    folded = {name.casefold(): name for name in reversed(names)}
+    nearest = difflib.get_close_matches(str(word).casefold(), folded, n=1)
+    if nearest:
+        return f'Did you mean "{folded[nearest[0]]}"?'
+    return f"Choose from: {listing(names)}." if names else "There are none."
+
+
+def choice(option: str, value: object, known: Iterable[str], error: type[SecrjaxError] = ModelError) -> str:
+    """`value`, if it is one of the known settings of `option`."""
+    names = list(known)
+    if not isinstance(value, str) or value not in names:
+        raise error(f'{option} = "{value}" is not known. {suggestion(value, names)}')
+    return value

@@ -1,0 +1,1 @@
+"""Spatially explicit capture-recapture (Borchers and Efford 2008)."""
