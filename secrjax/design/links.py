@@ -1,0 +1,40 @@
+"""Link functions, between a real parameter and its linear predictor."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.special import expit, logit
+
+
+@dataclass(frozen=True)
+class Link:
+    """`forward`, `inverse` and the inverse's `slope` work on the host; `traced_inverse` under JAX."""
+
+    name: str
+    range: tuple[float, float] = field(repr=False)
+    forward: Callable[[Any], Any] = field(repr=False)
+    inverse: Callable[[Any], Any] = field(repr=False)
+    slope: Callable[[Any], Any] = field(repr=False)
+    traced_inverse: Callable[[Any], Any] = field(repr=False)
+
+    def __reduce__(self) -> str:
+        return self.name.upper()
+
+
+def _exp(linked: Any) -> Any:
+    with np.errstate(over="ignore"):
+        return np.exp(linked)
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+LOG = Link("log", (0, np.inf), np.log, _exp, _exp, jnp.exp)
+LOGIT = Link("logit", (0, 1), logit, expit, lambda linked: expit(linked) * expit(-linked), jax.nn.sigmoid)
+IDENTITY = Link("identity", (-np.inf, np.inf), _same, _same, np.ones_like, _same)
+LINKS = {link.name: link for link in (LOG, LOGIT, IDENTITY)}

@@ -1,0 +1,165 @@
+"""A formula learnt on some rows, which then gives the design matrix of any rows.
+
+Inside the package a design's columns are orthonormal, and its coefficients are the *working*
+coefficients. That is what makes covariates in the millions harmless. Users see the coefficients of
+the formula as written: `transform @ working`.
+"""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.linalg
+from formulaic import ModelSpec
+from formulaic.transforms import TRANSFORMS
+from numpy.typing import NDArray
+
+from secrjax.data.columns import label, sorted_labels
+from secrjax.design.formula import Formula
+from secrjax.design.smooth import Smooth
+from secrjax.errors import ModelError, listing, suggestion
+
+RANK_TOLERANCE = 1e-11
+_CONTEXT = {"sqrt": np.sqrt, "abs": np.abs, "factor": TRANSFORMS["C"]}
+
+
+@dataclass(frozen=True, eq=False)
+class Penalty:
+    """The roughness of one smooth is `working @ matrix @ working`; `columns` are the smooth's own."""
+
+    label: str
+    matrix: NDArray[np.float64]
+    rank: int
+    columns: slice
+
+
+class Design:
+    """The columns of one formula.
+
+    In `rows`, a numeric column is a covariate, and a text or Categorical column is a factor. A
+    factor's levels are those that occur: sorted, or in the Categorical's order. Without `intercept`,
+    the constant column is left out after the factors have been coded against it.
+    """
+
+    def __init__(self, formula: Formula, rows: pd.DataFrame, intercept: bool = True) -> None:
+        formula.require_known([str(name) for name in rows.columns])
+        self.formula = formula
+        self.levels = {name: _levels(rows[name]) for name in formula.variables if _is_factor(rows[name])}
+        for name, levels in self.levels.items():
+            if len(levels) < 2:
+                raise ModelError(
+                    f'{formula.text}: "{name}" has only the level {listing(levels)}; leave it out.'
+                )
+        self._smooths = [Smooth.learn(term, rows) for term in formula.smooths]  # type: ignore[arg-type]
+        self._spec: ModelSpec | None = None
+        self._kept: Any = slice(None)
+        raw, names = self._raw(rows)
+        if not intercept:
+            self._kept = [column for column, name in enumerate(names) if name != "Intercept"]
+            raw, names = raw[:, self._kept], [names[column] for column in self._kept]
+        self.names = tuple(names)
+        self.transform = self._orthonormalise(raw)
+
+    def matrix(self, rows: pd.DataFrame) -> NDArray[np.float64]:
+        """The working design matrix of `rows`."""
+        return self._raw(rows)[0][:, self._kept] @ self.transform
+
+    def penalties(self) -> list[Penalty]:
+        found, end = [], len(self.names)
+        for smooth in reversed(self._smooths):
+            columns = slice(end - len(smooth.penalty), end)
+            matrix = self.transform[columns].T @ smooth.penalty @ self.transform[columns]
+            found.append(Penalty(smooth.term.label, matrix, smooth.rank, columns))
+            end = columns.start
+        return found[::-1]
+
+    def _raw(self, rows: pd.DataFrame) -> tuple[NDArray[np.float64], list[str]]:
+        terms = [str(term) for term in self.formula.terms]
+        if terms in ([], ["1"]):
+            blocks, names = [np.ones((len(rows), len(terms)))], ["Intercept"] * len(terms)
+        else:
+            blocks = [self._evaluate(rows)]
+            names = list(self._spec.column_names)  # type: ignore[union-attr]
+        for smooth in self._smooths:
+            blocks.append(smooth.matrix(rows))  # type: ignore[arg-type]
+            names += [f"{smooth.term.label}.{number + 1}" for number in range(len(smooth.penalty))]
+        raw = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
+        if not (finite := np.isfinite(raw).all(axis=0)).all():
+            faulty = listing(np.array(names)[~finite])
+            raise ModelError(f"{self.formula.text}: {faulty} is missing or infinite for some rows.")
+        return raw, names
+
+    def _evaluate(self, rows: pd.DataFrame) -> NDArray[np.float64]:
+        table = pd.DataFrame({name: self._column(name, rows[name]) for name in self.formula.variables})
+        spec = self._spec or ModelSpec(formula=self.formula.terms, output="numpy", na_action="ignore")
+        try:
+            with np.errstate(all="ignore"), warnings.catch_warnings():
+                warnings.filterwarnings("error", module="formulaic", message=".*categories outside")
+                matrix = spec.get_model_matrix(table, context=_CONTEXT)
+            raw = np.asarray(matrix, float).reshape(len(rows), -1)
+        except Exception as error:  # formulaic passes on whatever a term's arithmetic raises
+            raise ModelError(f"{self.formula.text}: {str(error).splitlines()[0]}") from None
+        self._spec = matrix.model_spec
+        return raw
+
+    def _column(self, name: str, values: pd.Series) -> Any:
+        if name not in self.levels:
+            try:
+                return values.to_numpy(float)
+            except (TypeError, ValueError):
+                raise ModelError(f'{self.formula.text}: "{name}" must be a number.') from None
+        codes, seen = pd.factorize(values)
+        if (codes < 0).any():
+            raise ModelError(f'{self.formula.text}: "{name}" is missing for some rows.')
+        places = {level: place for place, level in enumerate(self.levels[name])}
+        for level in {label(value) for value in seen} - places.keys():
+            raise ModelError(
+                f'{self.formula.text}: "{level}" is not a level of {name}. {suggestion(level, places)}'
+            )
+        recoded = np.array([places[label(value)] for value in seen], int)[codes]
+        return pd.Categorical.from_codes(recoded, pd.Index(self.levels[name], dtype=object))
+
+    def _orthonormalise(self, raw: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The triangular matrix that makes the columns orthogonal, each with a mean square of 1."""
+        rows, columns = raw.shape
+        if not columns:
+            return np.zeros((0, 0))
+        lengths = np.maximum(np.linalg.norm(raw, axis=0), 1e-300)
+        triangle = np.zeros((columns, columns))
+        triangle[:rows] = np.linalg.qr(raw / lengths, mode="r")
+        if (dependent := np.abs(np.diag(triangle)) < RANK_TOLERANCE).any():
+            column = int(dependent.argmax())
+            weights = np.linalg.lstsq(triangle[:column, :column], triangle[:column, column])[0]
+            twins = [self.names[other] for other in np.flatnonzero(np.abs(weights) > 1e-7)]
+            reason = f"is a combination of {listing(twins)}" if twins else "is zero for all the data"
+            raise ModelError(
+                f"{self.formula.text}: the design is not of full rank, as {self.names[column]} {reason}. "
+                "Drop one of these terms."
+            )
+        triangle *= np.sign(np.diag(triangle))[:, None] * lengths / np.sqrt(rows)
+        return scipy.linalg.solve_triangular(triangle, np.eye(columns))
+
+
+def factor(codes: Any, levels: Any) -> pd.Categorical:
+    """A factor from positions in `levels`, which keep their order."""
+    return pd.Categorical.from_codes(
+        np.asarray(codes), pd.Index([label(level) for level in levels], dtype=object)
+    )
+
+
+def frame(columns: Mapping[str, Any], length: int) -> pd.DataFrame:
+    """A table of `length` rows, even where there is no column."""
+    return pd.DataFrame(dict(columns), index=pd.RangeIndex(length))
+
+
+def _is_factor(values: pd.Series) -> bool:
+    return values.dtype.kind not in "biuf"
+
+
+def _levels(values: pd.Series) -> list[str]:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return [label(level) for level in values.cat.remove_unused_categories().cat.categories]
+    return sorted_labels(label(value) for value in values.dropna().unique())

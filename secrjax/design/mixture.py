@@ -1,0 +1,141 @@
+"""Finite mixtures (Pledger 2000): latent classes, their weights, starting points and order."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import log_softmax, logsumexp, softmax
+
+from secrjax.design.formula import parse
+from secrjax.design.links import LOGIT
+from secrjax.design.matrix import factor
+from secrjax.design.model import Model
+from secrjax.design.parameters import Parameters, Quantity, Vector
+from secrjax.errors import ModelError, listing
+
+MOST_CLASSES = 20
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """The latent factor `predictor` (such as `h2`), whose classes have the weights `weight` (`pmix`)."""
+
+    predictor: str
+    levels: tuple[str, ...]
+    weight: str = "pmix"
+
+    @classmethod
+    def find(cls, model: Model, prefix: str = "h", weight: str = "pmix") -> "Mixture | None":
+        """The mixture that the formulas ask for with `prefix` and a number of classes, if any."""
+        variables = {name for side in model.formulas.items() for name in parse(*side).variables}
+        found = sorted(name for name in variables if re.fullmatch(rf"{prefix}([2-9]|[1-9]\d+)", name))
+        if len(found) > 1:
+            raise ModelError(f"A model has one set of latent classes, but the formulas use {listing(found)}.")
+        if not found:
+            return None
+        if (classes := int(found[0].removeprefix(prefix))) > MOST_CLASSES:
+            raise ModelError(f"{found[0]} asks for {classes} classes; the limit is {MOST_CLASSES}.")
+        return cls(found[0], tuple(str(number + 1) for number in range(classes)), weight)
+
+    def __len__(self) -> int:
+        return len(self.levels)
+
+    def cross(self, rows: pd.DataFrame, first: int = 0) -> pd.DataFrame:
+        """Each row once for every class from `first` on, the class varying fastest."""
+        classes = np.arange(first, len(self))
+        crossed = rows.iloc[np.repeat(np.arange(len(rows)), len(classes))].reset_index(drop=True)
+        return crossed.assign(**{self.predictor: factor(np.tile(classes, len(rows)), self.levels)})
+
+    def add_weights(self, parameters: Parameters, model: Model, rows: pd.DataFrame) -> None:
+        """Add the multinomial logit: each class but the first gets its own copy of the weight's formula."""
+        terms = model.formulas.get(self.weight, "1")
+        formula = parse(self.weight, terms)
+        if self.weight in model.link or (self.weight in model.fixed and len(self) > 2):
+            raise ModelError(f"{self.weight} keeps its own link, and can be fixed only with two classes.")
+        if formula.variables == {self.predictor}:
+            terms = "1"
+        elif self.predictor in formula.variables:
+            raise ModelError(f"{formula.text}: leave {self.predictor} out; every class gets the other terms.")
+        if len(self) > 2:
+            terms = f"0 + {self.predictor}" + ("" if terms == "1" else f" + {self.predictor}:({terms})")
+        parameters.add(self.weight, LOGIT, self.cross(rows, first=1), terms)
+
+    def logits(self, parameters: Parameters, rows: pd.DataFrame) -> tuple[NDArray[np.float64], Vector]:
+        """The design (row, class, coefficient) and offset (class) of the logits; the first class's are 0."""
+        matrix = np.zeros((len(rows), len(self), parameters.size))
+        others = parameters.matrix(self.weight, self.cross(rows, first=1))
+        matrix[:, 1:] = others.reshape(len(rows), len(self) - 1, parameters.size)
+        return matrix, parameters[self.weight].offset * (np.arange(len(self)) > 0)
+
+    def quantity(self, parameters: Parameters, newdata: pd.DataFrame | None) -> Quantity:
+        """The weight of every class, with its interval on the logit scale."""
+        weight = parameters[self.weight]
+        asked = None if newdata is None else newdata.drop(columns=self.predictor, errors="ignore")
+        rows = weight.typical_rows(asked).drop(columns=self.predictor, errors="ignore")
+        rows = rows.iloc[:: len(self) - 1] if self.predictor in weight.variables else rows
+        matrix, offset = self.logits(parameters, rows)
+        itself = np.where(np.eye(len(self), dtype=bool), -np.inf, 0.0)
+
+        def linked(values: Vector) -> tuple[Vector, NDArray[np.float64]]:
+            logits = matrix @ values + offset
+            others = logits[:, None, :] + itself
+            jacobian = matrix - softmax(others, axis=2) @ matrix
+            return (logits - logsumexp(others, axis=2)).ravel(), jacobian.reshape(-1, len(values))
+
+        return Quantity(self.weight, self.cross(rows), LOGIT, linked)
+
+    def starts(self, parameters: Parameters, centre: Vector, count: int, width: float = 1.0) -> list[Vector]:
+        """Starting points with the classes set apart by about `width` on the link scale; always the same."""
+        rng = np.random.default_rng(0)
+        ladder = np.linspace(-1, 1, len(self))
+        starts = []
+        for number in range(count):
+            values = centre.copy()
+            for order, name in enumerate(self._affected(parameters)):
+                planned = ladder * (0.5, 1.0, 1.0, 0.5)[number % 4] * (-1) ** (order * (number // 2))
+                shifts = width * (planned if number < 4 else rng.normal(size=len(self)))
+                values[parameters[name].columns] += parameters[name].solve(
+                    shifts[self._classes(parameters, name)]
+                )
+            tilt = ladder * (0, -1, 1, -1)[number] if number < 4 else rng.normal(size=len(self))
+            weight = parameters[self.weight]
+            values[weight.columns] = weight.solve(np.resize(tilt[1:] - tilt[0], len(weight.rows)))
+            starts.append(values)
+        return starts
+
+    def order(self, parameters: Parameters, values: Vector) -> Vector:
+        """The same model with its classes in rising order of the first parameter that they affect.
+
+        Where the formulas or a fixed weight give the labels a meaning, they are left as they are.
+        """
+        affected = self._affected(parameters)
+        weight = parameters[self.weight]
+        if not affected or weight.fixed:
+            return values
+        classes = self._classes(parameters, affected[0])
+        means = np.bincount(classes, parameters[affected[0]].linked(values)) / np.bincount(classes)
+        rank = np.argsort(means, kind="stable")
+        logits = np.pad(weight.linked(values).reshape(-1, len(self) - 1), ((0, 0), (1, 0)))
+        logits = log_softmax(logits, axis=1)[:, rank]
+        wanted = {self.weight: (logits[:, 1:] - logits[:, :1]).ravel()}
+        for name in affected:
+            swapped = factor(rank[self._classes(parameters, name)], self.levels)
+            rows = parameters[name].rows.assign(**{self.predictor: swapped})
+            wanted[name] = parameters.matrix(name, rows) @ values
+        ordered = values.copy()
+        for name, linked in wanted.items():
+            ordered[parameters[name].columns] = parameters[name].solve(linked)
+        exact = all(np.allclose(parameters[name].linked(ordered), wanted[name], atol=1e-7) for name in wanted)
+        return ordered if exact else values
+
+    def _affected(self, parameters: Parameters) -> list[str]:
+        return [
+            name
+            for name in parameters
+            if name != self.weight and self.predictor in parameters[name].variables
+        ]
+
+    def _classes(self, parameters: Parameters, name: str) -> NDArray[np.intp]:
+        return np.asarray(parameters[name].rows[self.predictor].cat.codes, np.intp)

@@ -1,0 +1,220 @@
+"""The real parameters of a model, each with its link, its design and its share of the coefficients."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.linalg
+from numpy.typing import NDArray
+
+from secrjax.design.formula import parse
+from secrjax.design.links import LINKS, Link
+from secrjax.design.matrix import Design, Penalty, frame
+from secrjax.design.model import Model
+from secrjax.errors import ModelError, choice, listing, suggestion
+
+Vector = NDArray[np.float64]
+MOST_VALUES_LISTED = 12
+_ALWAYS_LISTED = ("T", "Session")
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """Something to be estimated, once for each of `rows`: `link.inverse(linked) + shift`.
+
+    `linked` takes the working coefficients and returns the values on the link scale and their
+    Jacobian. Predictions, profiles, bootstraps, averages and posteriors all go through this.
+    """
+
+    name: str
+    rows: pd.DataFrame
+    link: Link
+    linked: Callable[[Vector], tuple[Vector, NDArray[np.float64]]]
+    shift: Any = 0.0
+
+    def at(self, values: Vector) -> Vector:
+        return self.link.inverse(self.linked(values)[0]) + self.shift
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """One real parameter. `rows` are those on which its design was learnt; a fixed one has no columns."""
+
+    name: str
+    link: Link
+    design: Design
+    rows: pd.DataFrame
+    columns: slice
+    offset: float
+    fixed: bool
+
+    @property
+    def variables(self) -> frozenset[str]:
+        return self.design.formula.variables
+
+    @cached_property
+    def matrix(self) -> NDArray[np.float64]:
+        """The working design matrix of its own `rows`."""
+        return self.design.matrix(self.rows)
+
+    def linked(self, values: Vector) -> Vector:
+        """The linear predictor of its own `rows`."""
+        return self.matrix @ values[self.columns] + self.offset
+
+    def solve(self, linked: Any) -> Vector:
+        """Its working coefficients that come nearest to this linear predictor on its own `rows`."""
+        return self.matrix.T @ np.broadcast_to(linked, len(self.rows)) / len(self.rows)
+
+    def typical_rows(self, newdata: pd.DataFrame | None = None) -> pd.DataFrame:
+        """`newdata`, crossed with the values in the data of the predictors that it leaves out.
+
+        A numeric predictor with many values is held at its mean.
+        """
+        given = [] if newdata is None else [name for name in self.rows.columns if name in newdata.columns]
+        rest = self.rows.drop(columns=given)
+        for name in rest.columns:
+            numeric = rest[name].dtype.kind in "iuf" and name not in _ALWAYS_LISTED
+            if numeric and rest[name].nunique() > MOST_VALUES_LISTED:
+                rest = rest.assign(**{name: rest[name].mean()})
+        rest = rest.drop_duplicates().sort_values(list(rest.columns)) if rest.shape[1] else frame({}, 1)
+        if newdata is None:
+            return rest.reset_index(drop=True)
+        left = newdata.iloc[np.repeat(np.arange(len(newdata)), len(rest))].reset_index(drop=True)
+        right = rest.iloc[np.tile(np.arange(len(rest)), len(newdata))].reset_index(drop=True)
+        return pd.concat([left, right], axis=1)
+
+
+class Parameters(Mapping[str, Parameter]):
+    """The parameters of one model, in the order of their coefficients."""
+
+    def __init__(self, model: Model, names: Collection[str]) -> None:
+        """`names` are all the parameters that the model may mention."""
+        self._model = model
+        self._parameters: dict[str, Parameter] = {}
+        self.size = 0
+        start = model.start if isinstance(model.start, Mapping) else {}
+        for where, table in {
+            "a formula": model.formulas,
+            "fixed": model.fixed,
+            "link": model.link,
+            "start": start,
+        }.items():
+            for name in table.keys() - set(names):
+                raise ModelError(
+                    f'"{name}", in {where}, is not a parameter of this model, which has {listing(names)}.'
+                )
+
+    def add(
+        self, name: str, link: Link, rows: pd.DataFrame, terms: str | None = None, intercept: bool = True
+    ) -> Parameter:
+        """Learn a parameter's design on `rows`, which should be just those that the likelihood uses.
+
+        The model's own formula applies unless `terms` replaces it; with neither, it is constant.
+        """
+        if name in self._model.link:
+            link = LINKS[choice(f"the link of {name}", self._model.link[name], LINKS)]
+        offset, fixed = 0.0, name in self._model.fixed
+        if fixed:
+            value, (low, high) = self._model.fixed[name], link.range
+            if not (low <= value <= high and np.isfinite(value)):
+                raise ModelError(f"{name} is fixed at {value}, outside its range of {low} to {high}.")
+            offset = _linked_within_bounds(link, value)
+        formula = parse(name, "0" if fixed else terms or self._model.formulas.get(name, "1"))
+        design = Design(formula, rows, intercept)
+        used = [column for column in rows.columns if str(column).removesuffix(" (raw)") in formula.variables]
+        columns = slice(self.size, self.size + len(design.names))
+        self._parameters[name] = Parameter(name, link, design, rows[used], columns, offset, fixed)
+        self.size = columns.stop
+        return self._parameters[name]
+
+    def __getitem__(self, name: str) -> Parameter:
+        return self._parameters[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._parameters)
+
+    def __len__(self) -> int:
+        return len(self._parameters)
+
+    @property
+    def names(self) -> list[tuple[str, str]]:
+        """The parameter and term of each coefficient."""
+        return [(name, term) for name, parameter in self.items() for term in parameter.design.names]
+
+    @property
+    def transform(self) -> NDArray[np.float64]:
+        """The matrix that turns working coefficients into those of the formulas."""
+        blocks = [parameter.design.transform for parameter in self.values()]
+        return scipy.linalg.block_diag(*blocks).reshape(self.size, self.size)
+
+    def working(self, coefficients: Any) -> Vector:
+        return scipy.linalg.solve_triangular(self.transform, np.asarray(coefficients, float))
+
+    def matrix(self, name: str, rows: pd.DataFrame) -> NDArray[np.float64]:
+        """A parameter's working design for `rows`, as wide as all the coefficients."""
+        wide = np.zeros((len(rows), self.size))
+        wide[:, self[name].columns] = self[name].design.matrix(rows)
+        return wide
+
+    def penalties(self) -> list[Penalty]:
+        """The penalties of all smooths, on all the coefficients."""
+        found = []
+        for name, parameter in self.items():
+            for penalty in parameter.design.penalties():
+                wide = np.zeros((self.size, self.size))
+                wide[parameter.columns, parameter.columns] = penalty.matrix
+                first = parameter.columns.start
+                columns = slice(first + penalty.columns.start, first + penalty.columns.stop)
+                found.append(Penalty(f"{name}: {penalty.label}", wide, penalty.rank, columns))
+        return found
+
+    def constant(self, real: Mapping[str, Any]) -> Vector:
+        """Working coefficients at which each parameter named takes that real value (or one for each row)."""
+        values = np.zeros(self.size)
+        for name in real.keys() & self.keys():
+            values[self[name].columns] = self[name].solve(self[name].link.forward(real[name]))
+        return values
+
+    def given(self, values: Vector, start: Any, option: str = "start") -> Vector:
+        """`values`, overridden by what a user gives in the manner of `Model.start`."""
+        if not isinstance(start, Mapping):
+            return self.working(
+                _finite_list(start, self.size, option, [" ".join(name) for name in self.names])
+            )
+        values = values.copy()
+        for name, value in start.items():
+            if name not in self:
+                raise ModelError(f'"{name}" is not a parameter of this model. {suggestion(name, self)}')
+            parameter = self[name]
+            if np.ndim(value):
+                names = parameter.design.names
+                coefficients = _finite_list(value, len(names), f"{option} for {name}", names)
+                values[parameter.columns] = np.linalg.solve(parameter.design.transform, coefficients)
+            elif parameter.link.range[0] < value < parameter.link.range[1]:
+                values[parameter.columns] = parameter.solve(parameter.link.forward(value))
+            else:
+                low, high = parameter.link.range
+                raise ModelError(f"{option}: {name} = {value} must lie strictly between {low} and {high}.")
+        return values
+
+    def quantity(self, name: str, rows: pd.DataFrame) -> Quantity:
+        """A real parameter at `rows`."""
+        matrix, offset = self.matrix(name, rows), self[name].offset
+        return Quantity(name, rows, self[name].link, lambda values: (matrix @ values + offset, matrix))
+
+
+def _linked_within_bounds(link: Link, value: float) -> float:
+    """A value fixed on the edge of its range becomes one that no float64 likelihood can tell from it."""
+    with np.errstate(divide="ignore"):
+        linked = float(link.forward(value))
+    return linked if np.isfinite(linked) else 36.0 * np.sign(linked)
+
+
+def _finite_list(values: Any, length: int, option: str, names: Collection[str]) -> Vector:
+    array = np.asarray(values, float)
+    if array.shape != (length,) or not np.isfinite(array).all():
+        raise ModelError(f"{option} needs {length} finite coefficients, for: {listing(names)}.")
+    return array
