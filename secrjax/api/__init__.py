@@ -1,0 +1,1 @@
+"""The entry points that choose a family: fitting, model comparison runs, loading."""

@@ -1,0 +1,42 @@
+"""Which family's `Problem` a model needs."""
+
+from typing import Any
+
+from secrjax.data.capthist import Capthist
+from secrjax.data.histories import Histories
+from secrjax.design.model import Model
+from secrjax.errors import ModelError
+from secrjax.inference.devices import COMPUTE_OPTIONS, Compute
+from secrjax.inference.problem import Problem
+
+
+def split_options(specification: tuple[str | Model, ...], options: dict[str, Any]) -> tuple[Model, Compute]:
+    """The model and the computation that formulas (or a `Model`) and keywords describe."""
+    compute = Compute(**{name: value for name, value in options.items() if name in COMPUTE_OPTIONS})
+    rest = {name: value for name, value in options.items() if name not in COMPUTE_OPTIONS}
+    first = specification[0] if specification else None
+    if isinstance(first, Model):
+        return first.update(*specification[1:], **rest), compute  # type: ignore[arg-type]
+    return Model(*specification, **rest), compute  # type: ignore[arg-type]
+
+
+def make_problem(data: Any, model: Model, compute: Compute, mask: Any = None) -> Problem:
+    if not isinstance(data, Capthist | Histories):
+        raise ModelError(
+            f"The data must come from read_capthist or read_histories, not be a {type(data).__name__}."
+        )
+    compute.devices  # noqa: B018  (an absent device is an error before any work)
+    if model.family == "spatial":
+        from secrjax.spatial.problem import SpatialProblem
+
+        if isinstance(data, Histories):
+            raise ModelError('These histories have no locations; choose a family such as "closed" or "cjs".')
+        return SpatialProblem(data, model, compute, mask)
+    histories = data.histories() if isinstance(data, Capthist) else data
+    if model.family == "closed":
+        from secrjax.closed.problem import closed_problem
+
+        return closed_problem(histories, model, compute)
+    from secrjax.openpop.problem import open_problem
+
+    return open_problem(histories, model, compute)

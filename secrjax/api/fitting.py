@@ -1,0 +1,26 @@
+"""Fit one model."""
+
+import time
+import warnings
+from typing import Any
+
+from secrjax.api.families import make_problem, split_options
+from secrjax.design.model import Model
+from secrjax.inference.search import solve
+
+
+def fit(data: Any, *formulas: str | Model, mask: Any = None, **options: Any) -> Any:
+    """Fit a model by maximum likelihood, and return its `Fit`.
+
+    Args:
+        data: a `Capthist`, or `Histories` for a family without locations.
+        formulas: such as `"D ~ Session"` and `"g0 ~ b"`, or one `Model`.
+        mask: a `Mask`, or a dict of one for each session. Without it, one is chosen from the data.
+        options: those of `Model`, and those of the computation: `device` ("auto", "cpu", "gpu" or
+            JAX devices), `precision` ("double" or "mixed"), `memory_gb` and `full_sum`.
+    """
+    began = time.perf_counter()
+    result = solve(make_problem(data, *split_options(formulas, options), mask), began=began)
+    for doubt in result._doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return result

@@ -1,0 +1,1 @@
+"""Fit and question any likelihood."""

@@ -1,0 +1,168 @@
+"""A fitted model of any family."""
+
+import html
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from secrjax.design.links import IDENTITY
+from secrjax.design.model import Model
+from secrjax.design.parameters import Quantity
+from secrjax.errors import FitWarning, ModelError, suggestion
+from secrjax.inference import tables
+from secrjax.inference.estimate import Estimate
+from secrjax.inference.problem import Problem
+
+
+class Fit:
+    """A fitted model. Print it for a summary.
+
+    Attributes:
+        n_parameters: the count in AIC; effective degrees of freedom where there are smooths.
+        seconds: the wall time of the fit, with compilation and standard errors.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        estimate: Estimate,
+        n_parameters: float,
+        doubts: list[FitWarning],
+        seconds: float,
+    ) -> None:
+        self._problem, self._estimate, self._doubts = problem, estimate, doubts
+        self.n_parameters, self.seconds = n_parameters, seconds
+
+    @property
+    def data(self) -> Any:
+        """The capture histories that were fitted."""
+        return self._problem.data
+
+    @property
+    def model(self) -> Model:
+        """The formulas and options."""
+        return self._problem.model
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every doubt about this fit, each with what to do about it."""
+        return [str(doubt) for doubt in self._doubts]
+
+    @property
+    def loglik(self) -> float:
+        """The maximised log likelihood, without any penalty."""
+        return self._estimate.loglik
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return -2 * self.loglik + 2 * self.n_parameters
+
+    @property
+    def aicc(self) -> float:
+        """AIC corrected for the number of histories; NaN where there are too few."""
+        spare = self.data.n_animals - self.n_parameters - 1
+        return self.aic + 2 * self.n_parameters * (self.n_parameters + 1) / spare if spare > 0 else np.nan
+
+    @property
+    def converged(self) -> bool:
+        """Whether the scaled gradient is small and the information matrix positive definite."""
+        return self._estimate.converged
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The coefficients on the link scale, by parameter and term, with 95% Wald intervals."""
+        transform = self._problem.parameters.transform
+        columns = tables.wald(transform @ self._estimate.values, self._estimate.se(transform), IDENTITY, 0.95)
+        return pd.DataFrame(columns, index=self._index)
+
+    @property
+    def vcov(self) -> pd.DataFrame:
+        """The covariance of the coefficients: the inverse of the exact information matrix."""
+        transform = self._problem.parameters.transform
+        root = transform @ self._estimate.root
+        lost = self._estimate.unidentified(transform)
+        return pd.DataFrame(np.where(lost[:, None] | lost, np.nan, root @ root.T), self._index, self._index)
+
+    def predict(self, newdata: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """The real parameters, with standard errors and Wald intervals from the link scale.
+
+        `newdata` is a DataFrame or a dict of predictors. Those that it leaves out take each of their
+        values in the data, or their mean if they are numeric and have many; the table shows which.
+        """
+        quantities = self._quantities(newdata)
+        return tables.stack((one, tables.wald_columns(one, self._estimate, level)) for one in quantities)
+
+    def simulate(self, seed: int | None = None) -> Any:
+        """New data from the fitted model, on the design of the real data."""
+        return self._problem.simulate(self._estimate.values, np.random.default_rng(seed))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The results as strict JSON values, as `secrjax fit --json` prints them."""
+        numbers = ("loglik", "n_parameters", "aic", "aicc", "converged", "seconds")
+        return {
+            "family": self.model.family,
+            "formulas": [f"{name} ~ {terms}" for name, terms in self.model.formulas.items()],
+            **{name: tables.plain(getattr(self, name)) for name in numbers},
+            "warnings": self.warnings,
+            "coefficients": tables.records(self.coefficients),
+            **{key: tables.records(table) for key, table in self._results().items()},
+        }
+
+    def _results(self) -> dict[str, pd.DataFrame]:
+        """The tables of the summary, the JSON and the report, by JSON key. A family adds its own."""
+        return {"real_parameters": self.predict()}
+
+    def _headline(self) -> list[str]:
+        counts = f"{self.data.n_animals:,} animals, {self.data.n_detections:,} detections"
+        return [
+            f"{self.model!r}: {self._problem.kind}",
+            f"{counts}; {'converged' if self.converged else 'NOT CONVERGED'}",
+            f"log likelihood {self.loglik:.3f}, {self.n_parameters:.4g} parameters, "
+            f"AIC {self.aic:.2f}, AICc {self.aicc:.2f}",
+        ]
+
+    def _sections(self) -> dict[str, pd.DataFrame]:
+        titled = {key.replace("_", " ").capitalize(): table for key, table in self._results().items()}
+        return {"Coefficients (link scale)": self.coefficients} | titled
+
+    def __repr__(self) -> str:
+        parts = ["\n".join(self._headline() + [f"Warning: {warning}" for warning in self.warnings])]
+        for title, table in self._sections().items():
+            parts.append(f"{title}\n{tables.readable(table).to_string(max_rows=60)}")
+        return "\n\n".join(parts)
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p>{'<br>'.join(map(html.escape, self._headline()))}</p>"]
+        parts += [f"<p><strong>Warning:</strong> {html.escape(warning)}</p>" for warning in self.warnings]
+        for title, table in self._sections().items():
+            parts.append(f"<p><strong>{title}</strong></p>{tables.readable(table).to_html(max_rows=60)}")
+        return "\n".join(parts)
+
+    @property
+    def _index(self) -> pd.MultiIndex:
+        names = self._problem.parameters.names
+        return pd.MultiIndex.from_arrays(
+            [[n for n, _ in names], [t for _, t in names]], names=["parameter", "term"]
+        )
+
+    def _quantities(self, newdata: Any = None) -> list[Quantity]:
+        if newdata is None:
+            return self._problem.quantities()
+        try:
+            scalars = isinstance(newdata, dict) and not any(map(np.ndim, newdata.values()))
+            table = pd.DataFrame([newdata] if scalars else newdata).reset_index(drop=True)
+        except (TypeError, ValueError) as error:
+            raise ModelError(
+                f"newdata must be a DataFrame, or a dict of lists of one length: {error}"
+            ) from None
+        used = sorted(
+            {name for parameter in self._problem.parameters.values() for name in parameter.variables}
+        )
+        for name in table.columns.difference(used):
+            if (hint := suggestion(name, used)).startswith("Did you mean") and hint.split('"')[
+                1
+            ] not in table:
+                raise ModelError(f'newdata: "{name}" is not a predictor of this model. {hint}')
+        return self._problem.quantities(table)

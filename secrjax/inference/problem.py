@@ -1,0 +1,173 @@
+"""The interface that every family fills, and against which all inference is written.
+
+A `Problem` lives on the host: the data, the model and its designs. It makes a `Core`, which is
+arrays and arithmetic for the device. Both take *working* coefficients (see `design.matrix`).
+"""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import equinox as eqx
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float
+from numpy.typing import NDArray
+
+from secrjax.design.model import Model
+from secrjax.design.parameters import Parameters, Quantity, Vector
+from secrjax.errors import FitError, FitWarning, ModelError
+from secrjax.inference.devices import Compute
+from secrjax.inference.programs import Program, place
+
+if TYPE_CHECKING:
+    from secrjax.inference.fit import Fit
+
+
+class Core(eqx.Module):
+    """A log likelihood as a pure function of the working coefficients.
+
+    Its fields are NumPy arrays or static. Replicates are stacked by padding with zeros, so zeros
+    added along any axis whose length depends on which animals were detected must change nothing,
+    and no static field may depend on them.
+    """
+
+    @abstractmethod
+    def log_likelihood(self, values: Float[Array, " coefficient"]) -> Float[Array, ""]: ...
+
+    @abstractmethod
+    def log_terms(self, values: Float[Array, " coefficient"]) -> Float[Array, " history"]:
+        """The log probability of each history, given that its animal is in the data."""
+
+
+class Objective(ABC):
+    """A log likelihood and its exact derivatives, called from the host."""
+
+    @abstractmethod
+    def value_and_gradient(self, values: Vector) -> tuple[float, Vector]: ...
+
+    @abstractmethod
+    def hessian(self, values: Vector) -> NDArray[np.float64]: ...
+
+    def holds_at(self, values: Vector) -> bool:
+        """Whether whatever it approximates is within its error bound at `values`."""
+        return True
+
+
+def value_and_gradient(core: Core, values: Array) -> tuple[Array, Array]:
+    return jax.value_and_grad(core.log_likelihood)(values)
+
+
+def hessian(core: Core, values: Array) -> Array:
+    return jax.hessian(core.log_likelihood)(values)
+
+
+class Autodiff(Objective):
+    """The derivatives of a whole `Core`, which stays on the device."""
+
+    def __init__(self, core: Core, size: int, device: Any) -> None:
+        self._core = place(core, device)
+        self._gradient = Program(value_and_gradient, self._core, np.zeros(size), device=device)
+        self._hessian = Program(hessian, self._core, np.zeros(size), device=device)
+
+    def value_and_gradient(self, values: Vector) -> tuple[float, Vector]:
+        value, gradient = self._gradient(self._core, values)
+        return float(value), gradient
+
+    def hessian(self, values: Vector) -> NDArray[np.float64]:
+        return self._hessian(self._core, values)  # type: ignore[no-any-return]
+
+
+class Problem(ABC):
+    """One model on one data set. A subclass sets `parameters` as it is built."""
+
+    options: ClassVar[tuple[str, ...]] = ()
+    """The options of a `Model` that the family reads, besides family, fixed, start and link."""
+    counts_rank: ClassVar[bool] = False
+    """Whether confounded coefficients count once in AIC."""
+
+    parameters: Parameters
+
+    def __init__(self, data: Any, model: Model, compute: Compute) -> None:
+        for name in model.options.keys() - {"family", "fixed", "start", "link", *self.options}:
+            raise ModelError(f'{name} does not apply to family = "{model.family}"; leave it out.')
+        self.data, self.model, self.compute = data, model, compute
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        """What it was built from besides data, model and compute, as keywords of its constructor."""
+        return {}
+
+    @property
+    @abstractmethod
+    def kind(self) -> str:
+        """Says in words which likelihood this is; fits can be compared only if it is the same."""
+
+    @property
+    @abstractmethod
+    def fit_class(self) -> "type[Fit]": ...
+
+    @abstractmethod
+    def core(self, near: NDArray[np.float64] | None = None) -> Core:
+        """The likelihood. It need be accurate only around the rows of `near`, where that is given."""
+
+    @abstractmethod
+    def history_of_animal(self) -> NDArray[np.intp]:
+        """For each animal, the position of its history in `Core.log_terms`."""
+
+    @abstractmethod
+    def start(self) -> Vector:
+        """Automatic starting values."""
+
+    @abstractmethod
+    def simulate(self, values: Vector, rng: np.random.Generator) -> Any:
+        """New data from the model, on the design of the real data."""
+
+    @abstractmethod
+    def resample(self, rng: np.random.Generator) -> Any:
+        """The animals drawn with replacement."""
+
+    @abstractmethod
+    def with_data(self, data: Any) -> "Problem":
+        """The same model on simulated or resampled data, sharing `parameters`."""
+
+    def objective(self, near: Vector) -> Objective:
+        return Autodiff(self.core(near[None]), self.parameters.size, self.compute.local_device)
+
+    def rough_objective(self, near: Vector) -> Objective | None:
+        """A cheaper likelihood with nearly the same maximum, for most of the search."""
+        return None
+
+    def starts(self, centre: Vector) -> list[Vector]:
+        """Where to search from; more than one where the likelihood may have several maxima."""
+        return [centre]
+
+    def canonical(self, values: Vector) -> Vector:
+        """The one of several equivalent solutions that is reported, such as an order of classes."""
+        return values
+
+    def quantities(self, newdata: pd.DataFrame | None = None) -> list[Quantity]:
+        """The real parameters at `newdata`, or at the values in the data."""
+        return [
+            self.parameters.quantity(name, one.typical_rows(newdata)) for name, one in self.parameters.items()
+        ]
+
+    def obstacle(self) -> str | None:
+        """Why the data cannot identify the model, if that is plain without fitting it."""
+        return None
+
+    def review(self, values: Vector, objective: Objective) -> list[FitWarning]:
+        """The family's own doubts about a fit that ended at `values`."""
+        return []
+
+    def saturated(self) -> tuple[float, int]:
+        """The saturated model's log likelihood, and its number of parameters."""
+        raise FitError(f'family = "{self.model.family}" has no saturated model, so no deviance.')
+
+    def counts(self, values: Vector) -> dict[str, pd.DataFrame]:
+        """Tables of `observed` against `expected` counts, by name."""
+        return {}
+
+    def latent_classes(self) -> dict[str, int]:
+        """The size of each latent mixture, by the name of its weights; it decides the null of a test."""
+        return {}

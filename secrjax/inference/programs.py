@@ -1,0 +1,165 @@
+"""Compiled programs, kept in memory and on disk so that a second run neither traces nor compiles.
+
+An entry on disk is machine code, like those of JAX's own cache, so the folder must be one that
+only its owner can write. A missing, damaged or unwritable entry only costs time.
+"""
+
+import contextlib
+import hashlib
+import os
+import pickle
+import platform
+import tempfile
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+import numpy as np
+import platformdirs
+from jax.experimental import serialize_executable
+
+MOST_IN_MEMORY = 96
+MOST_BYTES_ON_DISK = 500 * 2**20
+_DIGEST_BYTES = 32
+
+_programs: OrderedDict[Any, Future[Any]] = OrderedDict()
+_lock = threading.Lock()
+_tracing = threading.Lock()
+
+
+class Program:
+    """`function`, compiled in the background for arguments like `examples`, with 64-bit floats on.
+
+    Arguments are pytrees of arrays; anything else belongs in the static fields of a module. A
+    program goes to disk unless a static field prints an address, as a user's function does.
+    """
+
+    def __init__(self, function: Callable[..., Any], *examples: Any, device: Any) -> None:
+        leaves, structure = jax.tree.flatten(examples)
+        home = jax.sharding.SingleDeviceSharding(device) if isinstance(device, jax.Device) else device
+        shapes = [
+            jax.ShapeDtypeStruct(
+                np.shape(leaf), np.result_type(leaf.dtype), sharding=getattr(leaf, "sharding", None) or home
+            )
+            for leaf in leaves
+        ]
+        key = (function, structure, tuple(shapes))
+        with _lock:
+            if key not in _programs or (_programs[key].done() and _programs[key].exception()):
+                _programs[key] = _workers(os.getpid()).submit(_obtain, function, structure, shapes, device)
+            _programs.move_to_end(key)
+            self._future = _programs[key]
+            if len(_programs) > MOST_IN_MEMORY:
+                _programs.popitem(last=False)
+
+    def __call__(self, *arguments: Any) -> Any:
+        """The results, as NumPy arrays."""
+        with jax.enable_x64(True):
+            return jax.tree.map(np.asarray, self._future.result()(*arguments))
+
+
+def run(function: Callable[..., Any], *arguments: Any, device: Any) -> Any:
+    """Compile `function` if need be, and call it."""
+    return Program(function, *arguments, device=device)(*arguments)
+
+
+def place(arrays: Any, device: Any) -> Any:
+    """A pytree of NumPy arrays, moved to a device (or sharded) with their precision kept."""
+    with jax.enable_x64(True):
+        if isinstance(device, jax.Device):
+            return jax.device_put(arrays, device)
+        return jax.tree.map(
+            lambda array: jax.make_array_from_callback(array.shape, device, array.__getitem__), arrays
+        )
+
+
+def bucket(size: int, least: int = 1, steps: int = 1) -> int:
+    """`size` rounded up to one of `steps` lengths in each doubling, so that like shapes share a program."""
+    size = max(int(size), least, 1)
+    unit = max(2 ** (size - 1).bit_length() // (2 * steps), 1)
+    return -(-size // unit) * unit
+
+
+def padded(array: Any, *lengths: int) -> Any:
+    """`array` with zeros added so that its leading axes have these lengths."""
+    if array.shape[: len(lengths)] == lengths:
+        return array
+    larger = np.zeros((*lengths, *array.shape[len(lengths) :]), array.dtype)
+    larger[tuple(map(slice, array.shape))] = array
+    return larger
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("SECRJAX_CACHE_DIR") or platformdirs.user_cache_dir("secrjax"))
+
+
+@cache
+def _workers(process: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(4, thread_name_prefix=f"secrjax-compile-{process}")
+
+
+def _obtain(function: Callable[..., Any], structure: Any, shapes: list[Any], device: Any) -> Any:
+    description = f"{function.__module__}.{function.__qualname__} {structure} {shapes}"
+    path = None
+    if isinstance(device, jax.Device) and " at 0x" not in description and "<locals>" not in description:
+        name = hashlib.sha256(f"{description} {device.device_kind} {_environment()}".encode()).hexdigest()
+        path = cache_folder() / f"{name}.program"
+    with jax.enable_x64(True):
+        arguments = jax.tree.unflatten(structure, shapes)
+        if path and (stored := _read(path, jax.tree.structure((arguments, {})), device)):
+            return stored
+        # Tracing holds the interpreter; taking turns lets the first program start compiling sooner.
+        with _tracing, jax.default_matmul_precision("highest"):
+            lowered = jax.jit(function).lower(*arguments)
+        compiled = lowered.compile()
+    if path:
+        _workers(os.getpid()).submit(_write, path, compiled)
+    return compiled
+
+
+def _read(path: Path, inputs: Any, device: Any) -> Any:
+    with contextlib.suppress(Exception):
+        content = path.read_bytes()
+        if hashlib.sha256(content[_DIGEST_BYTES:]).digest() == content[:_DIGEST_BYTES]:
+            code, outputs = pickle.loads(content[_DIGEST_BYTES:])
+            return serialize_executable.deserialize_and_load(
+                code, inputs, outputs, backend=device.client, execution_devices=[device]
+            )
+    return None
+
+
+def _write(path: Path, compiled: Any) -> None:
+    with contextlib.suppress(Exception):
+        code, _, outputs = serialize_executable.serialize(compiled)
+        content = pickle.dumps((code, outputs))
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".program", delete=False) as file:
+            file.write(hashlib.sha256(content).digest() + content)
+        os.replace(file.name, path)
+        entries = [(entry.stat(), entry) for entry in path.parent.glob("*.program")]
+        total = 0
+        for status, entry in sorted(entries, key=lambda pair: -pair[0].st_mtime):
+            total += status.st_size
+            if total > MOST_BYTES_ON_DISK:
+                entry.unlink()
+
+
+@cache
+def _environment() -> str:
+    """All that a program depends on besides its arguments: this package's code, JAX and the processor."""
+    package = Path(__file__).parents[1]
+    folders = ("design", "inference", "spatial", "closed", "openpop")
+    code = hashlib.sha256(
+        b"".join(p.read_bytes() for f in folders for p in sorted((package / f).glob("*.py")))
+    )
+    processor = platform.node()
+    with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
+        processor = next(line for line in lines if line.startswith(("flags", "Features")))
+    versions = (jax.__version__, jaxlib.__version__, platform.python_version(), platform.machine())
+    return f"{code.hexdigest()} {versions} {processor} {os.environ.get('XLA_FLAGS')}"
