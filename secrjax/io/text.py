@@ -1,0 +1,110 @@
+"""Bytes to text, whatever the encoding and line end."""
+
+import codecs
+import re
+import unicodedata
+from os import PathLike
+from pathlib import Path
+
+from secrjax.data.limits import MOST_FILE_BYTES
+from secrjax.errors import DataError, LimitError, suggestion
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROLS = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_SPACES = re.compile("[\xa0\u2000-\u200a\u202f\u3000]")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+_WESTERN_LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøùúûüýßœšžðþ"
+
+
+def existing_file(path: str | PathLike[str]) -> Path:
+    """`path`, if it is a file that can be opened."""
+    if not isinstance(path, str | PathLike):
+        raise DataError(f"Expected the path of a file, not {path!r:.60}.")
+    file = Path(path)
+    try:
+        file = file.expanduser()
+        if file.is_dir():
+            raise DataError(f"{file} is a folder; name a file in it.")
+        if not file.exists():
+            neighbours = sorted(other.name for other in file.parent.glob("*") if other.is_file())
+            hint = suggestion(file.name, neighbours) if neighbours else "Check the path."
+            raise DataError(f"{file}: there is no such file. {hint}")
+        file.open("rb").close()
+    except DataError:
+        raise
+    except (OSError, ValueError, RuntimeError) as error:
+        raise DataError(f"{str(file):.200} cannot be opened: {getattr(error, 'strerror', error)}.") from None
+    return file
+
+
+def read_bytes(path: str | PathLike[str]) -> bytes:
+    """The content of a file that is within the limit on size."""
+    file = existing_file(path)
+    if (size := file.stat().st_size) > MOST_FILE_BYTES:
+        raise LimitError(f"{file.name} holds {size:,} bytes; the limit is {MOST_FILE_BYTES:,}.")
+    return file.read_bytes()
+
+
+def read_text(path: str | PathLike[str], encoding: str | None = None) -> str:
+    """The text of a file, with "\\n" for every line end. The encoding is detected unless given."""
+    return decode(read_bytes(path), Path(path).name, encoding)
+
+
+def decode(content: bytes, name: str, encoding: str | None = None) -> str:
+    """`content` as text, with plain spaces and line ends. `name` is what an error calls it."""
+    encoding = encoding or _encoding(content)
+    try:
+        text = content.decode(encoding)
+    except LookupError:
+        raise DataError(f'encoding = "{encoding}" is not known; try "utf-8" or "cp1252".') from None
+    except UnicodeError:
+        raise DataError(f"{name} is not {encoding} text. Save it as UTF-8, or give `encoding`.") from None
+    text = text.rstrip("\x1a\x00")
+    if _CONTROLS.search(text):
+        raise DataError(f"{name} is not a text file. Save the table as CSV or as plain text.")
+    if not text.isascii():
+        text = _SPACES.sub(" ", _INVISIBLE.sub("", unicodedata.normalize("NFC", text)))
+        text = text.replace("\u2212", "-")
+    return re.sub("\r*\n|\r", "\n", text) if "\r" in text else text
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 5 and min(even, odd) < len(head) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return _code_page(content)
+    return "utf-8"
+
+
+def _code_page(content: bytes) -> str:
+    """A Western code page where accents stand among plain letters; else the statistical guess.
+
+    Field files hold too few accented letters for statistics to tell the Latin code pages apart.
+    """
+    if len(re.findall(rb"[\x80-\xff]{3}", content)) * 6 > len(re.findall(rb"[\x80-\xff]", content)):
+        from charset_normalizer import from_bytes
+
+        lines = dict.fromkeys(line for line in content[:1_000_000].splitlines() if not line.isascii())
+        if guess := from_bytes(b"\n".join(lines)).best():
+            return guess.encoding
+    accents = bytes(set(content) - set(range(128)))
+
+    def letters(encoding: str) -> float:
+        text = accents.decode(encoding, errors="replace")
+        if "\ufffd" in text:
+            return -1
+        return sum(c in _WESTERN_LETTERS for c in text.lower()) + (encoding == "cp1252") * len(text) / 2
+
+    return max(("cp1252", "mac_roman", "cp850"), key=letters)
