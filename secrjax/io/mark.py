@@ -1,0 +1,284 @@
+"""Read the encounter histories of program MARK's `.inp` files."""
+
+import itertools
+import math
+import re
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from secrjax.data.columns import sorted_labels
+from secrjax.data.histories import Histories
+from secrjax.errors import DataError, DataWarning, choice, listing
+from secrjax.io.text import read_text
+
+LAYOUTS = ("live", "live-dead", "recovery", "recovery-matrix")
+MOST_ANIMALS = 10**12
+_COMMENT = re.compile(r"/\*.*?\*/|//[^\n]*", re.DOTALL)
+_MATRIX = re.compile(r"recovery matrix(?: group ?= ?(\d+))?", re.IGNORECASE)
+_COMMAND = re.compile(r"(proc|glabel|time interval)\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class _Statement:
+    """What stands before a semicolon. `place` is its file and line."""
+
+    place: str
+    words: list[str]
+
+    @property
+    def text(self) -> str:
+        return " ".join(self.words)
+
+
+@dataclass(frozen=True)
+class _Row:
+    """Animals with one history in one group; a negative `count` were not released."""
+
+    live: str
+    recovered: int
+    count: int
+    group: int
+    values: tuple[str, ...] = ()
+
+
+def read_inp(
+    path: str | PathLike[str],
+    *,
+    layout: str = "live",
+    group_columns: Mapping[str, Sequence[str]] | None = None,
+    covariates: Sequence[str] | None = None,
+) -> Histories:
+    """Read a MARK file: on each line a history, a frequency for each group, any covariates and ";".
+
+    Args:
+        layout: "live" for one character an occasion (0, and 1 or a state's letter); "live-dead" or
+            "recovery" for a pair of characters an occasion; "recovery-matrix" for summary tables.
+        group_columns: what the frequency columns stand for, as in `{"sex": ["male", "female"]}`.
+            Several keys are crossed, the last varying fastest.
+        covariates: the names of the columns that follow the frequencies.
+    """
+    choice("layout", layout, LAYOUTS, DataError)
+    groups = _groups(group_columns)
+    names = _covariate_names(covariates, groups)
+    statements = _statements(Path(path))
+    matrices = any(_MATRIX.fullmatch(statement.text) for statement in statements)
+    problems: list[str] = []
+    if layout == "recovery-matrix" or (matrices and layout == "recovery"):
+        if names:
+            raise DataError(
+                f"{path}: a recovery matrix has no individual covariates; leave out `covariates`."
+            )
+        rows = _matrix_rows(statements, len(groups), problems)
+    elif matrices:
+        raise DataError(f'{path} holds a recovery matrix; read it with layout = "recovery-matrix".')
+    else:
+        rows = _history_rows(statements, layout, len(groups), names, problems)
+    if problems or not rows:
+        raise DataError(*problems or [f"{path} holds no animals: every frequency is 0."])
+    symbols = sorted_labels({symbol for row in rows for symbol in row.live} - {"0"})
+    codes = {symbol: code for code, symbol in enumerate(["0", *symbols])}
+    columns: dict[str, Any] = {name: [groups[row.group][name] for row in rows] for name in groups[0]}
+    columns |= {name: _column([row.values[place] for row in rows]) for place, name in enumerate(names)}
+    counts = np.array([row.count for row in rows])
+    return Histories(
+        np.array([[codes[symbol] for symbol in row.live] for row in rows]),
+        frequency=np.abs(counts),
+        lost=counts < 0,
+        recovered=None if layout == "live" else np.array([row.recovered for row in rows]),
+        states=() if symbols == ["1"] else tuple(symbols),
+        covariates=columns,
+    )
+
+
+def _groups(group_columns: Any) -> list[dict[str, Any]]:
+    """The covariates that each frequency column stands for."""
+    table = {} if group_columns is None else group_columns
+    if not isinstance(table, Mapping) or not all(
+        isinstance(levels, list | tuple) and 0 < len(levels) == len(set(map(str, levels)))
+        for levels in table.values()
+    ):
+        raise DataError(
+            f"group_columns = {group_columns!r} must give a name and distinct levels, one for each "
+            'frequency column, as in {"sex": ["male", "female"]}.'
+        )
+    return [dict(zip(table, levels, strict=True)) for levels in itertools.product(*table.values())]
+
+
+def _covariate_names(covariates: Any, groups: list[dict[str, Any]]) -> list[str]:
+    names = [covariates] if isinstance(covariates, str) else [] if covariates is None else covariates
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise DataError(f'covariates = {covariates!r} must be a list of names, as in ["weight"].')
+    if repeated := [name for name, count in Counter([*names, *groups[0]]).items() if count > 1]:
+        raise DataError(f"{listing(repeated)} is named twice in `covariates` and `group_columns`; keep one.")
+    return list(names)
+
+
+def _statements(path: Path) -> list[_Statement]:
+    text = re.sub(r"\r\n?", "\n", read_text(path)).replace("\x1a", "").replace("−", "-")
+    text = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
+    if stray := re.search(r"/\*|\*/", text):
+        line = text.count("\n", 0, stray.start()) + 1
+        raise DataError(f'{path}, line {line}: "{stray[0]}" has no partner; write a comment as /* ... */.')
+    statements, line = [], 1
+    for piece in re.findall(r"[^;]*;?" if ";" in text else r"[^\n]*\n?", text):
+        if words := piece.rstrip(";").split():
+            start = line + piece[: piece.index(words[0])].count("\n")
+            statements.append(_Statement(f"{path}, line {start}", words))
+        line += piece.count("\n")
+    if commands := [statement for statement in statements if _COMMAND.match(statement.text)]:
+        warnings.warn(
+            f'{commands[0].place}: commands such as "{commands[0].text}" are not read ({len(commands)} in '
+            "all). Give groups as `group_columns` and times as `intervals`.",
+            DataWarning,
+            stacklevel=3,
+        )
+    if len(commands) == len(statements):
+        raise DataError(f'{path} holds no histories; each is a line such as "10110 1;".')
+    return [statement for statement in statements if not _COMMAND.match(statement.text)]
+
+
+def _history_rows(
+    statements: list[_Statement], layout: str, groups: int, names: list[str], problems: list[str]
+) -> list[_Row]:
+    length = Counter(len(statement.words[0]) for statement in statements).most_common(1)[0][0]
+    widths = Counter(len(statement.words) - 1 for statement in statements)
+    width = groups + len(names)
+    if width not in widths:
+        usual = widths.most_common(1)[0][0]
+        example = next(statement for statement in statements if len(statement.words) - 1 == usual)
+        raise DataError(
+            f'{example.place}: "{example.text[:80]}" has {usual} columns after the history, but {groups} '
+            f"for frequencies and {len(names)} for covariates are expected. Name the frequency columns with "
+            '`group_columns`, as in {"sex": ["male", "female"]}, and the rest with `covariates`.'
+        )
+    symbols = Counter("".join(statement.words[0] for statement in statements))
+    # Among zeros and ones alone, these letters are slips of the hand and not states.
+    slips = set("OoIl") if "1" in symbols and symbols.keys() <= set("01OoIl") else set()
+    rows = []
+    for statement in statements:
+        history, counts = statement.words[0], [_count(word) for word in statement.words[1 : groups + 1]]
+        if len(statement.words) - 1 != width:
+            fault = (
+                f"is followed by {len(statement.words) - 1} columns, not {width}; is a value or a ; missing?"
+            )
+        elif len(history) != length:
+            fault = f"has {len(history)} characters, where most have {length}; were leading zeros lost?"
+        elif None in counts:
+            fault = f'has the frequency "{statement.words[1 + counts.index(None)]}"; give a whole number.'
+        elif not any(counts):
+            continue
+        else:
+            fault = _fault(history, layout, slips, lost=any(count and count < 0 for count in counts))
+        if fault:
+            problems.append(f'{statement.place}: history "{history[:80]}" {fault}')
+            continue
+        live, dead = (history, "") if layout == "live" else (history[::2], history[1::2])
+        values = tuple(statement.words[groups + 1 :])
+        rows += [_Row(live, dead.find("1") + 1, n, group, values) for group, n in enumerate(counts) if n]
+    for place, name in enumerate(names if not problems else []):
+        problems += _mixed_column(statements, groups + 1 + place, name)
+    return rows
+
+
+def _fault(history: str, layout: str, slips: set[str], lost: bool) -> str:
+    """What is wrong with one history, if anything."""
+    if "." in history:
+        return 'marks an occasion without sampling by ".", which is not supported; drop that occasion.'
+    if odd := [
+        symbol for symbol in history if not (symbol.isascii() and symbol.isalnum()) or symbol in slips
+    ]:
+        return f'holds "{odd[0]}"; write 0 for not caught, and 1 or a state\'s letter for caught.'
+    live, dead = (history, "") if layout == "live" else (history[::2], history[1::2])
+    if not live.strip("0"):
+        return "has no capture; animals that were never caught do not belong in the file."
+    if layout == "live":
+        return ""
+    if len(history) % 2:
+        return f'has an odd length, but layout = "{layout}" has a live and a dead column for each occasion.'
+    if dead.replace("0", "") not in ("", "1"):
+        return "must have at most one 1, and otherwise 0, in its dead columns."
+    if "1" in dead and live[dead.index("1") + 1 :].strip("0"):
+        return "is seen alive after it was recovered dead; correct it."
+    if "1" in dead and lost:
+        return "is recovered dead, yet its negative frequency says it was not released; keep one."
+    if layout == "recovery" and len(live.replace("0", "")) > 1:
+        return 'has live recaptures; read the file with layout = "live-dead".'
+    return ""
+
+
+def _mixed_column(statements: list[_Statement], place: int, name: str) -> list[str]:
+    """Text in a column that is mostly numbers would turn the covariate into a factor."""
+    text = [statement for statement in statements if _number(statement.words[place]) is None]
+    numeric = [statement for statement in text if re.fullmatch(r"[-+]?[\d.,]+", statement.words[place])]
+    return [
+        f'{statement.place}: {name} = "{statement.words[place]}" is not a number; write it with a decimal '
+        'point, or as "." if it is missing.'
+        for statement in (text if 2 * len(text) <= len(statements) else numeric)
+    ]
+
+
+def _matrix_rows(statements: list[_Statement], groups: int, problems: list[str]) -> list[_Row]:
+    """A table has a line of recoveries for each year of release, then a line of the numbers released."""
+    tables: list[tuple[_Statement, list[_Statement]]] = []
+    for statement in statements:
+        if heading := _MATRIX.fullmatch(statement.text):
+            tables.append((statement, []))
+            if int(heading[1] or len(tables)) != len(tables):
+                raise DataError(f'{statement.place}: "{statement.text}" should be group {len(tables)}.')
+        elif tables:
+            tables[-1][1].append(statement)
+        else:
+            tables.append((statement, [statement]))
+    if len(tables) != groups:
+        raise DataError(
+            f"{tables[-1][0].place}: the file has {len(tables)} recovery matrices, but {groups} are expected; "
+            'name them with `group_columns`, as in {"sex": ["male", "female"]}.'
+        )
+    rows, years = [], len(tables[0][1][0].words) if tables[0][1] else 0
+    for group, (title, lines) in enumerate(tables):
+        numbers = [[_count(word) for word in line.words] for line in lines]
+        if len(lines) < 2 or not len(numbers[-1]) == len(lines) - 1 <= years:
+            problems.append(
+                f"{(lines or [title])[-1].place}: a recovery matrix needs a line for each year of release, "
+                "and then a line with the number released in each of those years."
+            )
+            continue
+        for cohort, (line, found) in enumerate(zip(lines[:-1], numbers, strict=False)):
+            found = found[cohort:] if len(found) == years and not any(found[:cohort]) else found
+            counts = [n for n in [*found, numbers[-1][cohort]] if n is not None and n >= 0]
+            if len(counts) != len(found) + 1 or len(found) != years - cohort or sum(counts[:-1]) > counts[-1]:
+                problems.append(
+                    f'{line.place}: "{line.text}" must be {years - cohort} counts of recoveries, together '
+                    f'no more than the "{lines[-1].words[cohort]}" released; correct one of them.'
+                )
+                continue
+            live = "0" * cohort + "1" + "0" * (years - cohort - 1)
+            fates = zip(
+                [*range(cohort + 1, years + 1), 0], [*counts[:-1], counts[-1] - sum(counts[:-1])], strict=True
+            )
+            rows += [_Row(live, year, count, group) for year, count in fates if count]
+    return rows
+
+
+def _number(word: str) -> float | None:
+    if word in (".", "NA"):
+        return math.nan
+    return float(word) if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", word) else None
+
+
+def _count(word: str) -> int | None:
+    """A whole number. "1.000" is refused, as it may mean a thousand."""
+    whole = re.fullmatch(r"([-+]?\d{1,13})(\.0{0,2}|\.0{4,})?", word)
+    return int(whole[1]) if whole and abs(int(whole[1])) <= MOST_ANIMALS else None
+
+
+def _column(words: list[str]) -> list[Any]:
+    numbers = [_number(word) for word in words]
+    return [None if word in (".", "NA") else word for word in words] if None in numbers else numbers
