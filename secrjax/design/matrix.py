@@ -41,10 +41,13 @@ class Design:
 
     In `rows`, a numeric column is a covariate, and a text or Categorical column is a factor. A
     factor's levels are those that occur: sorted, or in the Categorical's order. Without `intercept`,
-    the constant column is left out after the factors have been coded against it.
+    the constant column is left out after the factors have been coded against it. With `drop_aliased`,
+    so is a column that adds nothing, for designs whose cells cannot all occur.
     """
 
-    def __init__(self, formula: Formula, rows: pd.DataFrame, intercept: bool = True) -> None:
+    def __init__(
+        self, formula: Formula, rows: pd.DataFrame, intercept: bool = True, drop_aliased: bool = False
+    ) -> None:
         formula.require_known([str(name) for name in rows.columns])
         self.formula = formula
         self.levels = {name: _levels(rows[name]) for name in formula.variables if _is_factor(rows[name])}
@@ -57,10 +60,12 @@ class Design:
         self._spec: ModelSpec | None = None
         self._kept: Any = slice(None)
         raw, names = self._raw(rows)
-        if not intercept:
-            self._kept = [column for column, name in enumerate(names) if name != "Intercept"]
-            raw, names = raw[:, self._kept], [names[column] for column in self._kept]
-        self.names = tuple(names)
+        kept = [column for column, name in enumerate(names) if intercept or name != "Intercept"]
+        if drop_aliased and not self._smooths:
+            kept = [kept[column] for column in _independent(raw[:, kept])]
+        if len(kept) < len(names):
+            self._kept, raw = kept, raw[:, kept]
+        self.names = tuple(names[column] for column in kept)
         self.transform = self._orthonormalise(raw)
 
     def matrix(self, rows: pd.DataFrame) -> NDArray[np.float64]:
@@ -163,3 +168,16 @@ def _levels(values: pd.Series) -> list[str]:
     if isinstance(values.dtype, pd.CategoricalDtype):
         return [label(level) for level in values.cat.remove_unused_categories().cat.categories]
     return sorted_labels(label(value) for value in values.dropna().unique())
+
+
+def _independent(raw: NDArray[np.float64]) -> list[int]:
+    """The columns that are not combinations of those before them."""
+    triangle = np.linalg.qr(raw / np.maximum(np.linalg.norm(raw, axis=0), 1e-300), mode="r")
+    kept, basis = [], np.zeros((len(triangle), 0))
+    for column, rest in enumerate(triangle.T):
+        for _ in range(2):
+            rest = rest - basis @ (basis.T @ rest)
+        if (length := np.linalg.norm(rest)) > 100 * RANK_TOLERANCE:
+            kept.append(column)
+            basis = np.column_stack([basis, rest / length])
+    return kept

@@ -18,7 +18,7 @@ from secrjax.errors import ModelError, choice, listing, suggestion
 
 Vector = NDArray[np.float64]
 MOST_VALUES_LISTED = 12
-_ALWAYS_LISTED = ("T", "Session")
+_ALWAYS_LISTED = ("T", "Session", "Time", "Age", "Cohort")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,8 @@ class Quantity:
 
     `linked` takes the working coefficients and returns the values on the link scale and their
     Jacobian. Predictions, profiles, bootstraps, averages and posteriors all go through this.
+    `extra_variance` is that part of a Horvitz-Thompson estimate's, on the link scale, which comes from
+    the number detected and not from the coefficients.
     """
 
     name: str
@@ -34,6 +36,7 @@ class Quantity:
     link: Link
     linked: Callable[[Vector], tuple[Vector, NDArray[np.float64]]]
     shift: Any = 0.0
+    extra_variance: Callable[[Vector], Vector] | None = None
 
     def at(self, values: Vector) -> Vector:
         return self.link.inverse(self.linked(values)[0]) + self.shift
@@ -108,7 +111,13 @@ class Parameters(Mapping[str, Parameter]):
                 )
 
     def add(
-        self, name: str, link: Link, rows: pd.DataFrame, terms: str | None = None, intercept: bool = True
+        self,
+        name: str,
+        link: Link,
+        rows: pd.DataFrame,
+        terms: str | None = None,
+        intercept: bool = True,
+        drop_aliased: bool = False,
     ) -> Parameter:
         """Learn a parameter's design on `rows`, which should be just those that the likelihood uses.
 
@@ -123,7 +132,7 @@ class Parameters(Mapping[str, Parameter]):
                 raise ModelError(f"{name} is fixed at {value}, outside its range of {low} to {high}.")
             offset = _linked_within_bounds(link, value)
         formula = parse(name, "0" if fixed else terms or self._model.formulas.get(name, "1"))
-        design = Design(formula, rows, intercept)
+        design = Design(formula, rows, intercept, drop_aliased)
         used = [column for column in rows.columns if str(column).removesuffix(" (raw)") in formula.variables]
         columns = slice(self.size, self.size + len(design.names))
         self._parameters[name] = Parameter(name, link, design, rows[used], columns, offset, fixed)

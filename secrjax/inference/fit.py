@@ -157,9 +157,7 @@ class Fit:
             raise ModelError(
                 f"newdata must be a DataFrame, or a dict of lists of one length: {error}"
             ) from None
-        used = sorted(
-            {name for parameter in self._problem.parameters.values() for name in parameter.variables}
-        )
+        used = sorted(self._problem.predictors)
         for name in table.columns.difference(used):
             if (hint := suggestion(name, used)).startswith("Did you mean") and hint.split('"')[
                 1

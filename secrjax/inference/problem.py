@@ -99,6 +99,16 @@ class Problem(ABC):
         return {}
 
     @property
+    def exact(self) -> bool:
+        """Whether `core` is the same everywhere, whatever it is asked to be `near`."""
+        return True
+
+    @property
+    def predictors(self) -> set[str]:
+        """The columns of new data that a prediction reads."""
+        return {name for parameter in self.parameters.values() for name in parameter.variables}
+
+    @property
     @abstractmethod
     def kind(self) -> str:
         """Says in words which likelihood this is; fits can be compared only if it is the same."""

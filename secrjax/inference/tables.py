@@ -34,7 +34,8 @@ def wald(linked: Any, se: Any, link: Link, level: float, shift: Any = 0.0) -> di
 
 def wald_columns(quantity: Quantity, estimate: Estimate, level: float) -> dict[str, Any]:
     linked, jacobian = quantity.linked(estimate.values)
-    return wald(linked, estimate.se(jacobian), quantity.link, level, quantity.shift)
+    extra = quantity.extra_variance(estimate.values) if quantity.extra_variance else 0.0
+    return wald(linked, np.sqrt(estimate.se(jacobian) ** 2 + extra), quantity.link, level, quantity.shift)
 
 
 def stack(parts: Iterable[tuple[Quantity, Mapping[str, Any]]]) -> pd.DataFrame:
