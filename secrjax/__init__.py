@@ -9,7 +9,13 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "api.fitting": ("fit",),
+    "api.fitting": ("fit", "likelihood"),
+    "api.loading": ("load",),
+    "api.runs": ("fit_many", "combinations"),
+    "api.score": ("score_test",),
+    "api.study": ("study",),
+    "inference.compare": ("compare", "average", "average_surface"),
+    "inference.lrt": ("lr_test",),
     "data.capthist": ("Capthist", "Session"),
     "data.histories": ("Histories",),
     "data.mask": ("Mask",),

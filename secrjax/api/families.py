@@ -8,6 +8,7 @@ from secrjax.design.model import Model
 from secrjax.errors import ModelError
 from secrjax.inference.devices import COMPUTE_OPTIONS, Compute
 from secrjax.inference.problem import Problem
+from secrjax.spatial.problem import SpatialProblem
 
 
 def split_options(specification: tuple[str | Model, ...], options: dict[str, Any]) -> tuple[Model, Compute]:
@@ -27,8 +28,6 @@ def make_problem(data: Any, model: Model, compute: Compute, mask: Any = None) ->
         )
     compute.devices  # noqa: B018  (an absent device is an error before any work)
     if model.family == "spatial":
-        from secrjax.spatial.problem import SpatialProblem
-
         if isinstance(data, Histories):
             raise ModelError('These histories have no locations; choose a family such as "closed" or "cjs".')
         return SpatialProblem(data, model, compute, mask)

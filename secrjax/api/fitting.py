@@ -6,6 +6,7 @@ from typing import Any
 
 from secrjax.api.families import make_problem, split_options
 from secrjax.design.model import Model
+from secrjax.inference.likelihood import Likelihood
 from secrjax.inference.search import solve
 
 
@@ -24,3 +25,14 @@ def fit(data: Any, *formulas: str | Model, mask: Any = None, **options: Any) -> 
     for doubt in result._doubts:
         warnings.warn(doubt, stacklevel=2)
     return result
+
+
+def likelihood(
+    data: Any, *formulas: str | Model, mask: Any = None, near: Any = None, **options: Any
+) -> Likelihood:
+    """The likelihood that `fit` maximises, as a JAX function of the coefficients.
+
+    It is the full sum, right everywhere. Given the coefficients `near` which it will be used, a large
+    spatial likelihood leaves out what is negligible there, and is much quicker.
+    """
+    return Likelihood(make_problem(data, *split_options(formulas, options), mask), near)

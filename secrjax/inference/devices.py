@@ -1,7 +1,7 @@
 """Where and how a fit is computed. None of this changes its results."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
@@ -38,6 +38,12 @@ class Compute:
             raise ModelError(f"full_sum = {self.full_sum!r} must be true or false.")
         if isinstance(self.device, str):
             choice("device", self.device, ("auto", "cpu", "gpu"), DeviceError)
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> "Compute":
+        for name in options:
+            choice("option", name, COMPUTE_OPTIONS)
+        return cls(**options)
 
     @property
     def devices(self) -> tuple[Any, ...]:

@@ -1,6 +1,8 @@
 """A fitted model of any family."""
 
 import html
+import os
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,16 @@ import pandas as pd
 from secrjax.design.links import IDENTITY
 from secrjax.design.model import Model
 from secrjax.design.parameters import Quantity
-from secrjax.errors import FitWarning, ModelError, suggestion
-from secrjax.inference import tables
+from secrjax.errors import FitWarning, ModelError, choice, suggestion
+from secrjax.inference import archive, tables
+from secrjax.inference.bootstrap import Bootstrap, bootstrap
 from secrjax.inference.estimate import Estimate
+from secrjax.inference.goodness import GoodnessOfFit, goodness_of_fit
 from secrjax.inference.problem import Problem
+from secrjax.inference.profile import profile_interval
+from secrjax.inference.progress import progress
+from secrjax.inference.record import record
+from secrjax.inference.refit import checked_seed
 
 
 class Fit:
@@ -94,9 +102,77 @@ class Fit:
         quantities = self._quantities(newdata)
         return tables.stack((one, tables.wald_columns(one, self._estimate, level)) for one in quantities)
 
+    def profile(self, name: str | tuple[str, str], newdata: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """Profile likelihood intervals for a real parameter, as `"D"`, or a coefficient, as `("g0", "b")`.
+
+        Where the profile never falls far enough, the limit is the end of the range (0, 1 or
+        infinity) and the column `open` says which end.
+        """
+        quantity = self._chosen(name, newdata)
+        if quantity.extra_variance:
+            raise ModelError(
+                f'{name} is not in the conditional likelihood, so it has no profile; use likelihood = "full".'
+            )
+        rows = progress(range(len(quantity.rows)), "Profiles")
+        limits = np.array(
+            [profile_interval(self._problem, self._estimate, quantity, row, level) for row in rows]
+        )
+        ends = limits == np.add.outer(np.broadcast_to(quantity.shift, len(limits)), quantity.link.range)
+        columns = {
+            "lower": limits[:, 0],
+            "upper": limits[:, 1],
+            "open": np.array(["", "lower", "upper", "both"])[ends @ [1, 2]],
+        }
+        return tables.stack([(quantity, tables.wald_columns(quantity, self._estimate, level) | columns)])
+
+    def bootstrap(
+        self,
+        replicates: int = 999,
+        seed: int | None = None,
+        *,
+        kind: str = "parametric",
+        newdata: Any = None,
+        level: float = 0.95,
+        executor: Executor | None = None,
+    ) -> Bootstrap:
+        """Fit the model again to data simulated from it, or with `kind="histories"` to resampled animals."""
+        return bootstrap(self, replicates, seed, kind, newdata, level, executor)
+
+    def goodness_of_fit(
+        self, replicates: int = 99, seed: int | None = None, *, executor: Executor | None = None
+    ) -> GoodnessOfFit:
+        """A Monte Carlo test of the deviance, the overdispersion, and observed against expected counts."""
+        return goodness_of_fit(self, replicates, seed, executor)
+
+    def sample(
+        self,
+        draws: int = 1000,
+        seed: int | None = None,
+        *,
+        chains: int = 4,
+        warmup: int = 300,
+        priors: Any = None,
+        method: str = "nuts",
+        newdata: Any = None,
+    ) -> Any:
+        """Draws from the posterior in ArviZ's container, by NUTS or, quickly, by `method="normal"`.
+
+        The default priors are normal about 0 on the link scale: sd 10 for a parameter's mean (3
+        under a logit link), and 2.5 for each standardised effect. `priors` replaces some of them, as
+        in `{"sigma": (4.0, 0.5)}`: the mean and sd (or a list of each) of that parameter's
+        coefficients. Or it replaces all, as a JAX function from the coefficients to a log density.
+        """
+        from secrjax.inference.posterior import sample
+
+        return sample(self, draws, seed, chains, warmup, priors, method, newdata)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the data, model and estimates to one file, which `secrjax.load` reads."""
+        archive.write(path, record(self))
+
     def simulate(self, seed: int | None = None) -> Any:
         """New data from the fitted model, on the design of the real data."""
-        return self._problem.simulate(self._estimate.values, np.random.default_rng(seed))
+        return self._problem.simulate(self._estimate.values, np.random.default_rng(checked_seed(seed)))
 
     def to_dict(self) -> dict[str, Any]:
         """The results as strict JSON values, as `secrjax fit --json` prints them."""
@@ -148,8 +224,22 @@ class Fit:
         )
 
     def _quantities(self, newdata: Any = None) -> list[Quantity]:
+        return self._problem.quantities(self._newdata(newdata))
+
+    def _chosen(self, name: str | tuple[str, str], newdata: Any = None) -> Quantity:
+        """A real parameter by its name, or a coefficient by its parameter and term."""
+        if isinstance(name, str):
+            quantities = {quantity.name: quantity for quantity in self._quantities(newdata)}
+            return quantities[choice("parameter", name, quantities)]
+        names = [" ".join(one) for one in self._problem.parameters.names]
+        row = self._problem.parameters.transform[[names.index(choice("coefficient", " ".join(name), names))]]
+        return Quantity(
+            name[0], pd.DataFrame({"term": [name[1]]}), IDENTITY, lambda values: (row @ values, row)
+        )
+
+    def _newdata(self, newdata: Any) -> pd.DataFrame | None:
         if newdata is None:
-            return self._problem.quantities()
+            return None
         try:
             scalars = isinstance(newdata, dict) and not any(map(np.ndim, newdata.values()))
             table = pd.DataFrame([newdata] if scalars else newdata).reset_index(drop=True)
@@ -163,4 +253,4 @@ class Fit:
                 1
             ] not in table:
                 raise ModelError(f'newdata: "{name}" is not a predictor of this model. {hint}')
-        return self._problem.quantities(table)
+        return table

@@ -1,5 +1,6 @@
 """From a problem to its fit: starting points, a rough search, the exact one, and the checks."""
 
+import contextlib
 import time
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from secrjax.design.parameters import Vector
-from secrjax.errors import FitError, FitWarning
+from secrjax.errors import FitError, FitWarning, ModelError
 from secrjax.inference.estimate import Estimate, diagnose
 from secrjax.inference.optimise import Maximum, climb, maximise
 from secrjax.inference.problem import Objective, Problem
@@ -106,3 +107,15 @@ def _finish(
     best = maximise(objective, values, hessian)
     ordered = problem.canonical(best.values)
     return best if np.allclose(ordered, best.values) else maximise(objective, ordered)
+
+
+def embed(simple: "Fit", problem: Problem) -> Vector:
+    """Values for `problem` that repeat a simpler fit, for each parameter whose predictors allow it."""
+    values = problem.start()
+    for name, parameter in problem.parameters.items():
+        known = simple._problem.parameters.get(name)
+        if known and known.link is parameter.link and known.variables <= parameter.variables:
+            with contextlib.suppress(ModelError, KeyError):  # levels or smooths that the other lacks
+                linked = known.design.matrix(parameter.rows) @ simple._estimate.values[known.columns]
+                values[parameter.columns] = parameter.solve(linked + known.offset)
+    return values

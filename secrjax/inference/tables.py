@@ -75,3 +75,22 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
         name: [text(v, "NaN" if name in COLUMNS else "") for v in table[name]] for name in table.columns
     }
     return pd.DataFrame(columns, index=table.index)
+
+
+def joined(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Rows of several tables that agree in the columns they share; every pairing where they share none."""
+    result = pd.DataFrame(index=[0])
+    for part in parts:
+        shared = [name for name in part.columns if name in result.columns]
+        part = part.drop_duplicates() if part.shape[1] else part
+        result = result.merge(part, on=shared) if shared else result.merge(part, how="cross")
+    return result
+
+
+def row_labels(rows: pd.DataFrame) -> list[str]:
+    """What tells the rows apart, as in `b=1, sex=F`."""
+    varying = readable(rows[[name for name in rows.columns if rows[name].nunique() > 1]])
+    labels = [
+        ", ".join(f"{name}={text}" for name, text in row.items() if text) for _, row in varying.iterrows()
+    ]
+    return labels if len(set(labels)) == len(labels) else [str(number) for number in range(len(rows))]

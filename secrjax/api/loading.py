@@ -1,0 +1,44 @@
+"""Open a saved fit."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+from secrjax.api.families import make_problem
+from secrjax.data.capthist import Capthist, Session
+from secrjax.data.histories import Histories
+from secrjax.data.mask import Mask
+from secrjax.data.traps import Traps
+from secrjax.design.model import Model
+from secrjax.errors import ModelError
+from secrjax.inference import archive
+from secrjax.inference.devices import Compute
+from secrjax.inference.record import restore
+
+_CLASSES = {one.__name__: one for one in (Traps, Session, Capthist, Histories, Mask)}
+
+
+def load(path: str | os.PathLike[str], *, detectfn: Callable[..., Any] | None = None, **compute: Any) -> Any:
+    """A fit that `fit.save` wrote; it does all that a fresh one does.
+
+    A file holds no code, so a model with your own detection function needs it again as `detectfn`.
+    `compute` takes `device`, `precision`, `memory_gb` and `full_sum`, as `fit` does.
+    """
+    options = Compute.from_options(compute)
+    options.devices  # noqa: B018  (an absent device is not the file's fault)
+    with archive.reading(path):
+        saved = archive.read(path, _CLASSES)
+        stored = saved["model"]
+        if bool(stored["custom_detectfn"]) != callable(detectfn):
+            own = f'the user\'s detection function "{stored["custom_detectfn"]}"; pass it as detectfn'
+            raise ModelError(
+                f"the model has {own if stored['custom_detectfn'] else 'no detection function of its own'}."
+            )
+        formulas = (f"{name} ~ {terms}" for name, terms in stored["formulas"].items())
+        model = Model(*formulas, **stored["options"] | ({"detectfn": detectfn} if detectfn else {}))
+        fit = restore(make_problem(saved["data"], model, options, **saved["setting"]), saved)
+        if detectfn:
+            values = fit._estimate.values
+            if not abs(fit._problem.objective(values).value_and_gradient(values)[0] - fit.loglik) < 1e-3:
+                raise ModelError("that detection function does not give the saved log likelihood.")
+        return fit

@@ -1,0 +1,127 @@
+"""Analysis files: TOML with `[data]`, `[mask]`, `[compute]` and a `[[model]]` for each model."""
+
+import inspect
+import re
+import tomllib
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+from secrjax.api.runs import combinations
+from secrjax.design.model import OPTIONS, Model
+from secrjax.errors import DataError, SecrjaxError, suggestion
+from secrjax.inference.devices import COMPUTE_OPTIONS
+from secrjax.io.capthist import read_capthist
+from secrjax.io.histories import read_histories
+from secrjax.io.masks import make_mask, read_mask
+from secrjax.io.paths import resolve_paths
+from secrjax.io.text import read_text
+
+
+class Config:
+    """A TOML file whose errors name the file, and the line where that can be found."""
+
+    def __init__(self, path: Path, keys: Collection[str]) -> None:
+        self.path, self._text = path, read_text(path)
+        try:
+            self.content = tomllib.loads(self._text)
+        except tomllib.TOMLDecodeError as error:
+            hint = ' In a Windows path, write "/" for each backslash.' if "\\" in self._text else ""
+            raise DataError(f"{path}: this is not valid TOML: {error}.{hint}") from None
+        self.check_keys(self.content, keys, "the file")
+
+    def place(self, word: str) -> str:
+        found = re.search(rf"^[^#\n]*?(?<!\w){re.escape(word)}(?!\w)", self._text, re.MULTILINE)
+        return (
+            f"{self.path}, line {self._text.count(chr(10), 0, found.end()) + 1}" if found else str(self.path)
+        )
+
+    def check_keys(self, table: Any, known: Collection[str], where: str) -> dict[str, Any]:
+        if not isinstance(table, dict):
+            raise DataError(f"{self.path}: {where} must be a table of keys and values.")
+        if unknown := [key for key in table if key not in known]:
+            raise DataError(
+                *(
+                    f'{self.place(key)}: "{key}" is not a key of {where}. {suggestion(key, known)}'
+                    for key in unknown
+                )
+            )
+        return table
+
+    def tables(self, key: str) -> list[dict[str, Any]]:
+        found = self.content.get(key, [])
+        if not isinstance(found, list) or not all(isinstance(one, dict) for one in found):
+            raise DataError(f"{self.place(key)}: write each {key} as [[{key}]], with double brackets.")
+        return found
+
+    def call(self, function: Callable[..., Any], table: Any, where: str, *given: Any) -> Any:
+        """`function`, with a table's keys as its keywords and its paths taken relative to this file."""
+        arguments = list(inspect.signature(function).parameters.values())[len(given) :]
+        self.check_keys(table, [one.name for one in arguments], where)
+        for one in arguments:
+            if one.default is one.empty and one.name not in table:
+                raise DataError(f'{self.path}: {where} needs the key "{one.name}".')
+        return function(*given, **resolve_paths(table, self.path.parent))
+
+    def mask(self, table: Any, survey: Any, where: str = "[mask]") -> Any:
+        if isinstance(table, dict) and "file" in table:
+            return self.call(read_mask, table, where)
+        return self.call(make_mask, table, where, survey)
+
+    def compute(self, overrides: dict[str, Any]) -> dict[str, Any]:
+        """The `[compute]` table, under the command's own options."""
+        table = self.check_keys(self.content.get("compute", {}), COMPUTE_OPTIONS, "[compute]")
+        return table | {name: value for name, value in overrides.items() if value is not None}
+
+    def models(self) -> dict[str, Model]:
+        """The models by name; with no `[[model]]`, the one in which everything is constant."""
+        models: dict[str, Model] = {}
+        for number, table in enumerate(self.tables("model") or [{"name": "null"}], start=1):
+            options = dict(self.check_keys(table, ["name", "formulas", "combine", *OPTIONS], "[[model]]"))
+            name, formulas, combine = (
+                options.pop("name", None),
+                options.pop("formulas", []),
+                options.pop("combine", None),
+            )
+            try:
+                model = Model(*(formulas if isinstance(formulas, list) else [formulas]), **options)
+                found = {str(name or f"model{number}"): model}
+                if combine is not None:
+                    alternatives = self.check_keys(combine, combine, "combine")
+                    found = {
+                        f"{name or ''} {label}".strip(): one
+                        for label, one in combinations(model, **alternatives).items()
+                    }
+            except SecrjaxError as error:
+                raise type(error)(f"{self.about(name or number)}: {error}") from None
+            for repeated in found.keys() & models.keys():
+                raise DataError(f'{self.path}: two models are named "{repeated}"; give each its own name.')
+            models |= found
+        return models
+
+    def about(self, name: object) -> str:
+        """Where a model is."""
+        quoted = f'"{name}"'
+        return f"{self.place(quoted)}, model {quoted}"
+
+
+class Analysis(Config):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, ("data", "mask", "compute", "model"))
+        if "data" not in self.content:
+            raise DataError(f"{path}: there is no [data] table; `secrjax init` writes an example.")
+
+    def read_data(self) -> Any:
+        table = self.content["data"]
+        return self.call(
+            read_histories if isinstance(table, dict) and "histories" in table else read_capthist,
+            table,
+            "[data]",
+        )
+
+    def read_mask(self, data: Any, models: dict[str, Model]) -> Any:
+        """None where the analysis has no use for one."""
+        spatial = hasattr(data, "detector") and any(model.family == "spatial" for model in models.values())
+        if "mask" in self.content and not hasattr(data, "detector"):
+            raise DataError(f"{self.place('[mask]')}: histories have no locations, so they take no [mask].")
+        return self.mask(self.content.get("mask", {}), data) if spatial or "mask" in self.content else None

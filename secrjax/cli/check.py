@@ -1,0 +1,56 @@
+"""`secrjax check`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from secrjax.api.families import make_problem
+from secrjax.cli.analysis import Analysis
+from secrjax.cli.fit import collecting
+from secrjax.cli.main import BAD_INPUT
+from secrjax.data.capthist import Capthist
+from secrjax.errors import SecrjaxError
+from secrjax.inference.devices import Compute
+from secrjax.inference.tables import readable
+
+
+def run(path: Path) -> int:
+    analysis = Analysis(path)
+    problems: list[str] = []
+
+    def attempt(step: Callable[..., Any], *arguments: Any, prefix: str = "") -> Any:
+        try:
+            return step(*arguments)
+        except SecrjaxError as error:
+            problems.extend(prefix + one for one in getattr(error, "problems", [str(error)]))
+            return None
+
+    def lay_out(model: Any) -> None:
+        problem = make_problem(data, model, compute or Compute(), mask)
+        problem.start()
+        if obstacle := problem.obstacle():
+            obstacles.append(obstacle)
+
+    obstacles: list[str] = []
+    with collecting() as doubts:
+        models = attempt(analysis.models) or {}
+        compute = attempt(lambda: Compute(**analysis.compute({})))
+        data = attempt(analysis.read_data)
+        found = len(problems)
+        mask = data and attempt(analysis.read_mask, data, models)
+        for name, model in models.items() if data and len(problems) == found else ():
+            attempt(lay_out, model, prefix=f"{analysis.about(name)}: ")
+    if data:
+        click.echo(repr(data))
+    if isinstance(data, Capthist):
+        click.echo(readable(data.summary()).to_string())
+    if mask:
+        click.echo(f"{len(mask)} masks, one for each session" if isinstance(mask, dict) else repr(mask))
+    for doubt in dict.fromkeys(doubts + obstacles):
+        click.echo(f"Warning: {doubt}")
+    for problem in problems:
+        click.echo(f"Problem: {problem}")
+    click.echo(f"{len(problems)} problem{'s' * (len(problems) != 1)} found.")
+    return BAD_INPUT * bool(problems)

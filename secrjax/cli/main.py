@@ -1,0 +1,134 @@
+"""The `secrjax` command. Each subcommand imports what it needs, so that `--help` loads no JAX."""
+
+import functools
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import secrjax
+from secrjax.errors import SecrjaxError
+
+BAD_INPUT = 2
+
+_file = click.Path(path_type=Path)
+_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print strict JSON, and nothing else, on standard output."
+)
+_device = click.option(
+    "--device", type=click.Choice(["auto", "cpu", "gpu"]), help="Where to compute.  [default: auto]"
+)
+_workers = click.option(
+    "--workers", type=click.IntRange(1, 1024), default=1, help="Processes to share the fits."
+)
+
+
+def _command(function: Callable[..., int]) -> Callable[..., None]:
+    """Exit with the command's status; show warnings and errors as sentences, with no traceback."""
+
+    @functools.wraps(function)
+    def guarded(**options: Any) -> None:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+            try:
+                sys.exit(function(**options))
+            except SecrjaxError as error:
+                click.echo(f"Error: {error}", err=True)
+                sys.exit(BAD_INPUT)
+
+    return guarded
+
+
+@click.group()
+@click.version_option(secrjax.__version__, prog_name="secrjax")
+def main() -> None:
+    """Estimate animal density and abundance by capture-recapture."""
+
+
+@main.command()
+@click.argument("analysis", type=_file)
+@_json
+@click.option(
+    "--out", type=_file, help="A folder for the report, tables and saved fits. A second run resumes from it."
+)
+@_device
+@click.option(
+    "--precision",
+    type=click.Choice(["double", "mixed"]),
+    help="mixed searches in float32.  [default: double]",
+)
+@click.option("--memory-gb", type=float, help="The budget for a fit's arrays.  [default: 4]")
+@click.option("--full-sum", is_flag=True, default=None, help="Evaluate every detector at every cell.")
+@_workers
+@_command
+def fit(analysis: Path, as_json: bool, out: Path | None, workers: int, **compute: Any) -> int:
+    """Fit the models of an ANALYSIS file.
+
+    Exit status: 0; 1 if a model failed (the others are still reported); 2 for bad input.
+    """
+    from secrjax.cli.fit import run
+
+    return run(analysis, as_json, out, workers, compute)
+
+
+@main.command()
+@click.argument("analysis", type=_file)
+@_command
+def check(analysis: Path) -> int:
+    """List every problem in an ANALYSIS file and its data, and summarise the survey."""
+    from secrjax.cli.check import run
+
+    return run(analysis)
+
+
+@main.command()
+@click.argument("analysis", type=_file, default="analysis.toml")
+@click.option("--captures", type=_file, help="Your capture file.")
+@click.option("--traps", type=_file, help="Your trap file.")
+@click.option(
+    "--detector",
+    type=click.Choice(["multi", "single", "proximity", "count"]),
+    default="multi",
+    show_default=True,
+)
+@_command
+def init(analysis: Path, captures: Path | None, traps: Path | None, detector: str) -> int:
+    """Write a commented ANALYSIS file (default: analysis.toml) for your own data."""
+    from secrjax.cli.init import run
+
+    return run(analysis, captures, traps, detector)
+
+
+@main.command()
+@click.argument("config", type=_file)
+@_json
+@click.option("--replicates", type=int, help="In place of the file's number.")
+@_device
+@_workers
+@_command
+def study(config: Path, as_json: bool, replicates: int | None, workers: int, **compute: Any) -> int:
+    """Run the simulation study of a CONFIG file: bias, mean standard error and coverage."""
+    from secrjax.cli.study import run
+
+    return run(config, as_json, replicates, workers, compute)
+
+
+@main.command()
+@click.option(
+    "--device",
+    type=click.Choice(["auto", "cpu", "gpu"]),
+    default="auto",
+    help="The device to set against the CPU.",
+)
+@click.option(
+    "--cells", type=click.IntRange(1000), default=200_000, show_default=True, help="The size of the mask."
+)
+@_command
+def benchmark(device: str, cells: int) -> int:
+    """Check a GPU's answers and speed against this machine's CPU, on a simulated survey."""
+    from secrjax.cli.benchmark import run
+
+    return run(device, cells)

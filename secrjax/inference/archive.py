@@ -1,0 +1,163 @@
+"""The file of a saved fit: a zip of one JSON document and NumPy arrays. Nothing in it is code.
+
+In `fit.json`, an array is `{"array": member}` or, for text, `{"text": values}`; a table is
+`{"table": {...}}`; and a data class is `{"object": place}` in the list `objects`.
+"""
+
+import hashlib
+import io
+import json
+import os
+import uuid
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from secrjax.errors import DataError, SecrjaxError
+
+FORMAT, VERSION = "secrjax fit", 1
+MOST_BYTES = 16 * 2**30
+_DOCUMENT = "fit.json"
+
+
+class _Encoder:
+    def __init__(self, skip: Callable[[str], bool] = lambda _: False) -> None:
+        self.arrays: list[np.ndarray] = []
+        self.objects: list[Any] = []
+        self._places: dict[int, int] = {}
+        self._skip = skip
+
+    def encode(self, value: Any) -> Any:
+        if is_dataclass(value):
+            if id(value) not in self._places:
+                own = {
+                    one.name: self.encode(getattr(value, one.name))
+                    for one in fields(value)
+                    if not self._skip(one.name)
+                }
+                self._places[id(value)] = len(self.objects)
+                self.objects.append({"class": type(value).__name__, "fields": own})
+            return {"object": self._places[id(value)]}
+        if isinstance(value, np.ndarray) and value.dtype == object:
+            return {"text": value.tolist()}
+        if isinstance(value, np.ndarray):
+            self.arrays.append(value)
+            return {"array": f"arrays/{len(self.arrays)}.npy"}
+        if isinstance(value, Mapping):
+            return {"table": {str(name): self.encode(one) for name, one in value.items()}}
+        if isinstance(value, list | tuple):
+            return [self.encode(one) for one in value]
+        value = value.item() if isinstance(value, np.generic) else value
+        return {"float": repr(value)} if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def digest(value: Any, skip: Callable[[str], bool] = lambda _: False) -> str:
+    """A fingerprint of the content, leaving out the fields that `skip` names."""
+
+    def expand(node: Any) -> Any:
+        if isinstance(node, dict) and node.keys() == {"object"}:
+            return expanded[node["object"]]
+        if isinstance(node, dict) and node.keys() == {"array"}:
+            array = encoder.arrays[int(Path(node["array"]).stem) - 1]
+            return [array.shape, hashlib.sha256(np.ascontiguousarray(array, float)).hexdigest()]
+        if isinstance(node, dict):
+            return {name: expand(one) for name, one in node.items()}
+        return [expand(one) for one in node] if isinstance(node, list) else node
+
+    def hashed(node: Any) -> str:
+        return hashlib.sha256(json.dumps(expand(node), sort_keys=True).encode()).hexdigest()
+
+    encoder = _Encoder(skip)
+    root = encoder.encode(value)
+    expanded: list[str] = []
+    for one in encoder.objects:
+        expanded.append(hashed(one))
+    return hashed(root)
+
+
+@contextmanager
+def atomically(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A temporary file that takes the place of `path` only once it is whole."""
+    path = Path(path)
+    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    except OSError as error:
+        raise DataError(
+            f"{path}: cannot be written ({error.strerror}). Choose an existing, writable folder."
+        ) from None
+    finally:
+        if temporary.exists():
+            temporary.unlink()
+
+
+def write(path: str | os.PathLike[str], content: Mapping[str, Any]) -> None:
+    encoder = _Encoder()
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "content": encoder.encode(content),
+        "objects": encoder.objects,
+    }
+    with (
+        atomically(path) as temporary,
+        zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file,
+    ):
+        file.writestr(_DOCUMENT, json.dumps(document, allow_nan=False))
+        for number, array in enumerate(encoder.arrays, start=1):
+            with file.open(f"arrays/{number}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Turns whatever a damaged file makes go wrong into one clear error."""
+    try:
+        yield
+    except SecrjaxError as error:
+        raise DataError(f"{path}: {error}") from None
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise DataError(f"{path}: cannot be opened ({error.strerror}).") from None
+    except Exception as error:
+        raise DataError(
+            f"{path}: this is not a saved fit, or it is damaged ({error}). Restore it or fit again."
+        ) from None
+
+
+def read(path: str | os.PathLike[str], classes: Mapping[str, Callable[..., Any]]) -> Any:
+    """The content of a file; only these classes can be made from it."""
+
+    def decode(node: Any) -> Any:
+        if not isinstance(node, dict):
+            return [decode(one) for one in node] if isinstance(node, list) else node
+        ((kind, value),) = node.items()
+        if kind == "array":
+            return np.load(io.BytesIO(file.read(value)), allow_pickle=False)
+        if kind == "table":
+            return {name: decode(one) for name, one in value.items()}
+        return {"object": objects.__getitem__, "text": lambda one: np.array(one, object), "float": float}[
+            kind
+        ](value)  # type: ignore[operator]
+
+    with zipfile.ZipFile(path) as file:
+        if sum(member.file_size for member in file.infolist()) > MOST_BYTES:
+            raise DataError(f"it unpacks to more than {MOST_BYTES // 2**30} GB, which no saved fit does.")
+        document = json.loads(file.read(_DOCUMENT))
+        if document["format"] != FORMAT:
+            raise ValueError("another format")
+        if document["version"] > VERSION:
+            raise DataError(
+                f"it is in format {document['version']}, from a newer secrjax; this one reads up to {VERSION}. Upgrade secrjax."
+            )
+        objects: list[Any] = []
+        for one in document["objects"]:
+            objects.append(classes[one["class"]](**decode({"table": one["fields"]})))
+        return decode(document["content"])

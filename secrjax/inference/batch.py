@@ -1,0 +1,119 @@
+"""Many small fits at once on the device, by optax's L-BFGS."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array, Bool, Float
+
+from secrjax.inference.problem import Core
+from secrjax.inference.programs import bucket, padded
+
+TOLERANCE = 3e-3
+"""The gradient at which a refit stops: about its distance from the maximum, in standard errors."""
+MOST_EVALUATIONS = 60
+
+
+class Frame(eqx.Module):
+    """The search is over `point` in `centre + root @ point`, where the first fit's information is the identity."""
+
+    centre: Float[Array, " coefficient"]
+    root: Float[Array, "coefficient coefficient"]
+    penalty: Float[Array, "coefficient coefficient"]
+    together: bool = eqx.field(static=True)
+
+
+class _State(NamedTuple):
+    point: Array
+    value: Array
+    gradient: Array
+    memory: Any
+    step: Array
+    evaluations: Array
+
+
+def maximise_batch(
+    cores: Core, frame: Frame, active: Bool[Array, " replicate"]
+) -> tuple[Array, Array, Array]:
+    """Each replicate's coefficients, log likelihood and whether it converged.
+
+    A GPU takes them `together`; a CPU takes them in turn, so that none waits for the slowest.
+    """
+
+    def one(arguments: tuple[Core, Array]) -> tuple[Array, Array, Array]:
+        return _maximise(arguments[0], frame, arguments[1])
+
+    return jax.vmap(one)((cores, active)) if frame.together else jax.lax.map(one, (cores, active))  # type: ignore[no-any-return]
+
+
+def _maximise(core: Core, frame: Frame, active: Array) -> tuple[Array, Array, Array]:
+    """The loop holds a single evaluation, accepted or backed off from, so that it compiles just once."""
+    lbfgs = optax.scale_by_lbfgs(scale_init_precond=False)
+
+    def loss(point: Array) -> Array:
+        values = frame.centre + frame.root @ point
+        return values @ frame.penalty @ values / 2 - core.log_likelihood(values)
+
+    def advance(state: _State) -> _State:
+        point = state.point + state.step
+        value, gradient = jax.value_and_grad(loss)(point)
+        accepted = (value <= state.value + 1e-4 * state.gradient @ state.step) & jnp.isfinite(gradient).all()
+        ascent, memory = lbfgs.update(gradient, state.memory, point)
+        step = -jnp.where(ascent @ gradient > 0, ascent, gradient)
+        step /= jnp.maximum(1, jnp.abs(frame.root @ step).max())
+        onward = _State(point, value, gradient, memory, step, state.evaluations + 1)
+        back = state._replace(step=state.step / 3, evaluations=state.evaluations + 1)
+        return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), onward, back)  # type: ignore[no-any-return]
+
+    def unfinished(state: _State) -> Array:
+        return active & (jnp.linalg.norm(state.gradient) > TOLERANCE) & (state.evaluations < MOST_EVALUATIONS)
+
+    zero = jnp.zeros_like(frame.centre)
+    end = jax.lax.while_loop(
+        unfinished,
+        advance,
+        _State(zero, zero.sum() + jnp.inf, zero + 1, lbfgs.init(zero), zero, jnp.int32(0)),
+    )
+    values = frame.centre + frame.root @ end.point
+    return values, values @ frame.penalty @ values / 2 - end.value, jnp.linalg.norm(end.gradient) <= TOLERANCE
+
+
+class Stacker:
+    """Pads cores to common shapes. The shapes only grow, and with room to spare, so a program lasts."""
+
+    def __init__(self, samples: Sequence[Core]) -> None:
+        self._shapes = [np.shape(leaf) for leaf in jax.tree.leaves(samples[0])]
+        self._grow(samples, first=True)
+
+    def stack(self, cores: Sequence[Core]) -> Core:
+        shapes = self._grow(cores)
+        by_leaf = zip(shapes, *map(jax.tree.leaves, cores), strict=True)
+        leaves = [np.stack([padded(np.asarray(leaf), *shape) for leaf in own]) for shape, *own in by_leaf]
+        return jax.tree.unflatten(jax.tree.structure(cores[0]), leaves)  # type: ignore[no-any-return]
+
+    def _grow(self, cores: Sequence[Core], first: bool = False) -> list[tuple[int, ...]]:
+        """Axes of one meaning have the same lengths in all cores so far, so they grow alike."""
+        shapes = []
+        for shape, *leaves in zip(self._shapes, *map(jax.tree.leaves, cores), strict=True):
+            lengths = np.array([np.shape(leaf) for leaf in leaves], int).T
+            grow = [
+                (own != known).any() if first else own.max() > known
+                for known, own in zip(shape, lengths, strict=True)
+            ]
+            shapes.append(
+                tuple(
+                    _roomy(own.max()) if more else known
+                    for known, own, more in zip(shape, lengths, grow, strict=True)
+                )
+            )
+        self._shapes = shapes
+        return shapes
+
+
+def _roomy(length: int) -> int:
+    """A length that its family rounded up already is kept."""
+    return length if length == bucket(length, steps=4) else bucket(int(1.2 * length), steps=4)

@@ -1,0 +1,66 @@
+"""Everything that one analysis produced."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from secrjax.api.runs import Fits
+from secrjax.design.model import Model
+from secrjax.errors import FitWarning
+from secrjax.inference import tables
+from secrjax.inference.compare import compare
+from secrjax.inference.record import versions
+
+
+@dataclass(frozen=True)
+class Results:
+    title: str
+    data: Any
+    models: dict[str, Model]
+    fits: Fits
+    data_warnings: list[str]
+
+    @cached_property
+    def comparisons(self) -> dict[str, pd.DataFrame]:
+        """An AIC table for each kind of likelihood, as only models of one kind can be compared."""
+        by_kind: dict[str, dict[str, Any]] = {}
+        for name, fit in self.fits.items():
+            by_kind.setdefault(fit._problem.kind, {})[name] = fit
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)  # the fits carry these already
+            return {kind: compare(fits) for kind, fits in by_kind.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        data = self.data
+        return {
+            "data": {
+                "sessions": len(data.sessions),
+                "animals": data.n_animals,
+                "detections": data.n_detections,
+                "warnings": self.data_warnings,
+            },
+            "models": [{"name": name, **self._model(name)} for name in self.models],
+            "comparison": [
+                row
+                for kind, table in self.comparisons.items()
+                for row in tables.records(table.assign(likelihood=kind))
+            ],
+            "versions": versions(),
+        }
+
+    def _model(self, name: str) -> dict[str, Any]:
+        if name in self.fits:
+            return self.fits[name].to_dict()  # type: ignore[no-any-return]
+        error = str(self.fits.failures[name])
+        numbers = dict.fromkeys(("loglik", "n_parameters", "aic", "aicc"))
+        return {
+            **numbers,
+            "converged": False,
+            "seconds": 0.0,
+            "warnings": [error],
+            "coefficients": [],
+            "error": error,
+        }

@@ -1,0 +1,152 @@
+"""Expected and realised numbers of animals in a region (Efford and Fewster 2013)."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from secrjax.data.limits import MOST_CELLS
+from secrjax.data.mask import Mask
+from secrjax.design.links import LOG
+from secrjax.design.parameters import Quantity, Vector
+from secrjax.errors import DataError, LimitError, ModelError, listing
+from secrjax.inference import tables
+from secrjax.inference.estimate import Estimate
+from secrjax.spatial import derived
+from secrjax.spatial.density import Surface
+from secrjax.spatial.objective import checked_objective
+from secrjax.spatial.predictors import COORDINATES
+
+if TYPE_CHECKING:
+    from secrjax.spatial.problem import SpatialProblem
+
+
+def expected_number(problem: "SpatialProblem", surfaces: list[Surface]) -> Quantity:
+    """The integral of density over the surfaces, by session."""
+
+    def by_unit(values: Vector) -> derived.Logs:
+        return derived.masses(problem.design, surfaces, values).plus(derived.levels(problem, values))
+
+    def count_variance(values: Vector) -> Vector:
+        numbers, sums = np.exp(by_unit(values).value), derived.by_session(problem)
+        with np.errstate(invalid="ignore"):
+            return (
+                sums @ (numbers**2 / np.maximum(problem.integrals.assembly.count, 1)) / (sums @ numbers) ** 2
+            )  # type: ignore[no-any-return]
+
+    def linked(values: Vector) -> derived.Logs:
+        return derived.log_sum(by_unit(values), derived.by_session(problem))
+
+    extra = count_variance if problem.conditional else None
+    return Quantity("expected", derived.session_rows(problem), LOG, linked, extra_variance=extra)
+
+
+def abundance(problem: "SpatialProblem", estimate: Estimate, region: Any, level: float) -> pd.DataFrame:
+    """Realised N is the detected animals whose centres lie in the region, plus those there never detected."""
+    design, values, unit = problem.design, estimate.values, problem.factored.unit
+    surfaces = design.density.surfaces if region is None else region_surfaces(problem, region)
+    whole = problem.objective(values)
+    within = (
+        whole
+        if region is None
+        else checked_objective(problem.integrals_on(surfaces, "conditional"), values, 1.0)
+    )
+    seen, there = derived.integrals(within, values)
+    inside = there.plus(derived.integrals(whole, values)[1], -1)
+    chance = np.minimum(np.exp(inside.value), 1)
+    levels = derived.levels(problem, values)
+    total, seen = derived.masses(design, surfaces, values).plus(levels), seen.plus(levels)
+    unseen = np.maximum(np.exp(total.value) - np.exp(seen.value), 0)
+    slope = np.exp(total.value)[:, None] * total.slope - np.exp(seen.value)[:, None] * seen.slope
+    np.add.at(slope, unit, (chance * (chance < 1))[:, None] * inside.slope)
+    # Besides the coefficients' error: how many were missed, and on which side of the edge the others live.
+    variance = unseen + np.bincount(unit, chance * (1 - chance), len(unseen))
+    if problem.conditional:
+        variance += unseen**2 / np.maximum(problem.integrals.assembly.count, 1)
+    elif problem.form == "binomial":
+        variance += unseen**2 / np.exp(
+            derived.masses(design, design.density.surfaces, values).plus(levels).value
+        )
+    sums = derived.by_session(problem)
+    certain = sums @ np.bincount(unit, chance > 0.999, len(unseen))
+    rest = np.maximum(sums @ (unseen + np.bincount(unit, chance, len(unseen))) - certain, 1e-12)
+    se = np.sqrt(estimate.se(sums @ slope) ** 2 + sums @ variance)
+    spread = np.sqrt(np.log1p((se / rest) ** 2))
+    realised = tables.wald(np.log(rest), spread, LOG, level, certain) | {"se": se}
+    expected = expected_number(problem, surfaces)
+    parts = [(expected, tables.wald_columns(expected, estimate, level))]
+    return tables.stack([*parts, (Quantity("realised", expected.rows, LOG, expected.linked), realised)])
+
+
+def region_surfaces(problem: "SpatialProblem", region: Any) -> list[Surface]:
+    """The model's surfaces over a mask, a polygon, or a dict of one for each session."""
+    design, surfaces = problem.design, []
+    for number in range(len(design.density.surfaces)):
+        sessions = np.unique(design.session[design.surface == number])
+        names = [problem.data.sessions[one].name for one in sessions]
+        own = region
+        if isinstance(region, Mapping):
+            by_name = {str(name): one for name, one in region.items()}
+            if set(names) - by_name.keys() or len({id(by_name[name]) for name in names}) > 1:
+                raise ModelError(f"Give one region for session {listing(names)}, which share a mask.")
+            own = by_name[names[0]]
+        mask = design.masks[sessions[0]]
+        cells, area = (own, None) if isinstance(own, Mask) else _cells_of_polygon(own, mask)
+        needed = set(design.density.cell_names) - set(COORDINATES) - cells.covariates.keys()
+        surface = design.density.surface_on(number, borrow_covariates(cells, mask, needed))
+        surfaces.append(
+            surface if area is None else Surface(surface.xy, area, surface.design, surface.spacing)
+        )
+    return surfaces
+
+
+def borrow_covariates(cells: Mask, source: Mask, names: set[str]) -> Mask:
+    """`cells`, with these covariates from the nearest cell of `source`."""
+    if not names:
+        return cells
+    distance, nearest = KDTree(source.xy).query(cells.xy)
+    if (outside := distance > 1.5 * source.spacing).any():
+        x, y = cells.xy[outside][0]
+        raise DataError(
+            f"{listing(sorted(names))} is unknown for {outside.sum():,} cells beyond the fitted mask, the first "
+            f"at ({x:.10g}, {y:.10g}). Give the region as a mask that has this covariate."
+        )
+    covariates = {**cells.covariates, **{name: source.covariates[name][nearest] for name in names}}
+    return Mask(
+        cells.xy,
+        cells.spacing,
+        covariates=covariates,
+        buffer=cells.buffer,
+        habitat=cells.habitat,
+        crs=cells.crs,
+    )
+
+
+def _cells_of_polygon(polygon: Any, mask: Mask) -> tuple[Mask, NDArray[np.float64]]:
+    """Cells on the mask's grid that meet the polygon (less any non-habitat), and the hectares of each in it."""
+    import shapely
+
+    if not isinstance(polygon, shapely.Geometry) or not polygon.is_valid or not polygon.area:
+        raise ModelError("A region is a Mask or a valid shapely polygon; read_polygon gives one from a file.")
+    extent = shapely.box(*mask.xy.min(axis=0), *mask.xy.max(axis=0))
+    if polygon.distance(extent) > 10 * (extent.length + mask.spacing):
+        raise DataError(
+            f"The region, {polygon.bounds}, is far from the mask, {extent.bounds}; use one coordinate system."
+        )
+    polygon = polygon.intersection(shapely.from_wkt(mask.habitat)) if mask.habitat else polygon
+    if not polygon.area:
+        raise DataError("The region holds no habitat.")
+    low, high = np.round((np.reshape(polygon.bounds, (2, 2)) - mask.xy[0]) / mask.spacing)
+    if np.prod(high - low + 1) > MOST_CELLS:
+        raise LimitError(
+            f"The region spans more than {MOST_CELLS:,} cells of the mask; give it as a coarser Mask."
+        )
+    xy = mask.xy[0] + mask.spacing * (low + np.indices((high - low + 1).astype(int)).reshape(2, -1).T)
+    share = shapely.intersects_xy(polygon, *xy.T).astype(float)
+    edge = shapely.intersects_xy(polygon.boundary.buffer(mask.spacing), *xy.T)
+    boxes = shapely.box(*(xy[edge] - mask.spacing / 2).T, *(xy[edge] + mask.spacing / 2).T)
+    share[edge] = shapely.area(shapely.intersection(boxes, polygon)) / mask.spacing**2
+    return Mask(xy[share > 1e-9], mask.spacing), share[share > 1e-9] * mask.cell_area

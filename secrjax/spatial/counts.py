@@ -1,0 +1,52 @@
+"""Observed against expected counts, the expectations from simulated surveys."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from secrjax.data.capthist import Capthist
+from secrjax.design.parameters import Vector
+
+if TYPE_CHECKING:
+    from secrjax.spatial.problem import SpatialProblem
+
+SURVEYS = 200
+
+
+def expected_counts(problem: "SpatialProblem", values: Vector) -> dict[str, pd.DataFrame]:
+    """Detections at each detector; and animals by how often, and at how many detectors, they were detected."""
+    rng, observed = np.random.default_rng(0), _tallies(problem.data)
+    simulated = [_tallies(problem.simulate(values, rng)) for _ in range(SURVEYS)]
+    detectors = [(session.name, name) for session in problem.data.sessions for name in session.traps.ids]
+    found = {}
+    for place, (name, label) in enumerate(
+        {"detector": "", "animal": "detections", "spread": "detectors"}.items()
+    ):
+        counts = pd.DataFrame([observed[place], *(one[place] for one in simulated)]).fillna(0).to_numpy()
+        index = pd.RangeIndex(1, counts.shape[1] + 1, name=label)
+        lower, upper = np.quantile(counts[1:], [0.025, 0.975], axis=0)
+        found[name] = pd.DataFrame(
+            {
+                "observed": counts[0].astype(int),
+                "expected": counts[1:].mean(axis=0),
+                "lower": lower,
+                "upper": upper,
+            },
+            index if label else pd.MultiIndex.from_tuples(detectors, names=["session", "detector"]),
+        )
+    return found
+
+
+def _tallies(capthist: Capthist) -> list[NDArray[np.intp]]:
+    by_detector, by_animal, places = [], [], []
+    for session in capthist.sessions:
+        animal, _, detector, count = session.detections.T
+        by_detector.append(np.bincount(detector, count, len(session.traps)))
+        by_animal.append(np.bincount(animal, count).astype(int))
+        places.append(np.bincount(np.unique(animal * len(session.traps) + detector) // len(session.traps)))
+    return [
+        np.concatenate(by_detector),
+        *(np.bincount(np.concatenate(one))[1:] for one in (by_animal, places)),
+    ]

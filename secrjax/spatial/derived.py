@@ -1,0 +1,232 @@
+"""Quantities that follow from the integrals: effective sampling area, Horvitz-Thompson density, growth.
+
+The integrals' Jacobian comes from autodiff; what is built on them here is sums of exponentials,
+whose Jacobians follow by `log_sum`.
+"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import logsumexp
+
+from secrjax.design.links import LOG
+from secrjax.design.matrix import frame
+from secrjax.design.parameters import Quantity, Vector
+from secrjax.design.smooth import raw_name
+from secrjax.errors import ModelError, suggestion
+from secrjax.inference.programs import padded
+from secrjax.spatial.density import Surface
+from secrjax.spatial.design import SpatialDesign
+from secrjax.spatial.objective import Tiled
+from secrjax.spatial.predictors import COORDINATES, session_table, take
+
+if TYPE_CHECKING:
+    from secrjax.spatial.problem import SpatialProblem
+
+
+class Logs(NamedTuple):
+    """Logarithms, and their Jacobian with one more axis, the coefficient."""
+
+    value: Any
+    slope: Any
+
+    def at(self, index: Any) -> "Logs":
+        return Logs(self.value[index], self.slope[index])
+
+    def plus(self, other: "Logs", sign: int = 1) -> "Logs":
+        return Logs(self.value + sign * other.value, self.slope + sign * other.slope)
+
+
+def log_sum(terms: Logs, weights: Any = 1.0) -> Logs:
+    """log Σ weights × exp(terms) over their last axis; an empty sum has no slope."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        weighted = terms.value + np.log(weights)
+        total = logsumexp(weighted, axis=-1)
+        shares = np.nan_to_num(np.exp(weighted - total[..., None]))
+    return Logs(total, (shares[..., None, :] @ terms.slope)[..., 0, :])
+
+
+def class_weights(design: SpatialDesign, values: Vector) -> Logs:
+    """By unit and class."""
+    logs = design.log_class_weights(values)
+    return Logs(logs, design.logits - np.exp(logs)[:, None] @ design.logits)
+
+
+def integrals(objective: Tiled, values: Vector) -> tuple[Logs, Logs]:
+    """log λ of each unit and log P of each animal, without the level of density."""
+    factored, weights = objective.integrals.factored, class_weights(objective.integrals.design, values)
+    targets = Logs(objective.logs(values), objective.slopes(values))
+    animals = log_sum(targets.at(factored.history).plus(weights.at(factored.unit)), factored.history > 0)
+    return log_sum(targets.at(factored.seen).plus(weights)), animals
+
+
+def masses(design: SpatialDesign, surfaces: list[Surface], values: Vector) -> Logs:
+    """log Σ a D over each unit's surface, without the level of density."""
+    sums = [
+        log_sum(Logs(one.design @ values[: one.design.shape[1]], one.design), one.area) for one in surfaces
+    ]
+    slopes = np.array([padded(one.slope, len(values)) for one in sums])
+    return Logs(np.array([one.value for one in sums]), slopes).at(design.surface)
+
+
+def levels(problem: "SpatialProblem", values: Vector) -> Logs:
+    """What turns each unit's surface into its density: the fitted level, or Horvitz-Thompson's n / λ."""
+    design = problem.design
+    if not problem.conditional:
+        return Logs(design.level @ values + design.parameters["D"].offset, design.level)
+    seen = integrals(problem.objective(values), values)[0]
+    with np.errstate(divide="ignore"):
+        return Logs(np.log(problem.integrals.assembly.count) - seen.value, -seen.slope)
+
+
+def density_scale(problem: "SpatialProblem", values: Vector) -> Vector:
+    """The factor on each unit's relative density that gives the number detected."""
+    logs = problem.objective(values).logs(values)[problem.factored.seen]
+    seen = logsumexp(logs + problem.design.log_class_weights(values), axis=1) + problem.design.level @ values
+    return problem.integrals.assembly.count * np.exp(-seen)  # type: ignore[no-any-return]
+
+
+def sampling_areas(problem: "SpatialProblem", values: Vector) -> Logs:
+    """log a of each unit. Under a fitted surface it is λ over the mask's mean density."""
+    design, seen = problem.design, integrals(problem.objective(values), values)[0]
+    if problem.conditional:
+        return seen
+    mass = masses(design, design.density.surfaces, values)
+    return seen.plus(
+        Logs(mass.value - np.log([design.masks[one].area for one in design.session]), mass.slope), -1
+    )
+
+
+def by_session(problem: "SpatialProblem", weights: Any = 1.0) -> NDArray[np.float64]:
+    """A matrix (session, unit) that sums weighted units within sessions."""
+    return (problem.design.session == np.arange(len(problem.data.sessions))[:, None]) * weights  # type: ignore[no-any-return]
+
+
+def session_rows(problem: "SpatialProblem") -> pd.DataFrame:
+    return session_table(problem.data, ["session"] if len(problem.data.sessions) > 1 else [])
+
+
+def horvitz_thompson(problem: "SpatialProblem") -> tuple[Quantity, Quantity]:
+    """By session: the effective sampling area (the harmonic mean over animals), and D = Σ 1/a."""
+    counts = by_session(problem, problem.integrals.assembly.count)
+
+    def inverse_areas(values: Vector) -> Logs:
+        areas = sampling_areas(problem, values)
+        return Logs(-areas.value, -areas.slope)
+
+    def area(values: Vector) -> Logs:
+        weights = np.where(counts.any(axis=1, keepdims=True), counts, by_session(problem))
+        mean = log_sum(inverse_areas(values), weights / weights.sum(axis=1, keepdims=True))
+        return Logs(-mean.value, -mean.slope)
+
+    def count_variance(values: Vector) -> Vector:
+        inverse = np.exp(inverse_areas(values).value)
+        with np.errstate(invalid="ignore"):
+            return counts @ (inverse**2 * _unseen_share(problem, values)) / (counts @ inverse) ** 2  # type: ignore[no-any-return]
+
+    rows = session_rows(problem)
+    density = Quantity(
+        "D", rows, LOG, lambda values: log_sum(inverse_areas(values), counts), extra_variance=count_variance
+    )
+    return Quantity("esa", rows, LOG, area), density
+
+
+def _unseen_share(problem: "SpatialProblem", values: Vector) -> Any:
+    """The variance of a count over its mean: 1 for Poisson, 1 - p for a fixed N."""
+    if problem.model.distribution == "poisson":
+        return 1.0
+    seen = integrals(problem.objective(values), values)[0]
+    return -np.expm1(seen.value - masses(problem.design, problem.design.density.surfaces, values).value)
+
+
+def density_quantity(problem: "SpatialProblem", newdata: pd.DataFrame | None) -> Quantity:
+    """D at new data, whose x and y are in metres. Under the conditional likelihood it is Horvitz-Thompson's."""
+    if (
+        problem.conditional
+        and len(problem.data.sessions) > 1
+        and (newdata is None or "session" not in newdata)
+    ):
+        sessions = session_rows(problem)
+        newdata = sessions if newdata is None else newdata.merge(sessions, how="cross")
+    shown, rows = _density_rows(problem, newdata)
+    fitted = replace(problem.parameters.quantity("D", rows), rows=shown)
+    if not problem.conditional:
+        return fitted
+    scale, session = horvitz_thompson(problem)[1], _session_numbers(problem, rows)
+    return replace(
+        fitted,
+        linked=lambda values: Logs(*fitted.linked(values)).plus(Logs(*scale.linked(values)).at(session)),
+        extra_variance=lambda values: scale.extra_variance(values)[session],  # type: ignore[misc]
+    )
+
+
+def growth_quantity(problem: "SpatialProblem", newdata: pd.DataFrame | None) -> list[Quantity]:
+    """The factor by which density changes from one session to the next, if the trend is log-linear."""
+    parameter = problem.parameters["D"]
+    terms = parameter.design.formula.terms
+    factors = {one.expr for term in terms for one in term.factors if "Session" in one.required_variables}
+    if factors != {"Session"} or any("Session" in one.variables for one in parameter.design.formula.smooths):
+        return []
+    first = (frame({}, 1) if newdata is None else newdata).assign(Session=0)
+    shown, rows = _density_rows(problem, first)
+    step = problem.parameters.matrix("D", rows.assign(Session=1)) - problem.parameters.matrix("D", rows)
+    kept = np.unique(step.round(9), axis=0, return_index=True)[1]
+    shown = take(shown.drop(columns="Session"), np.sort(kept)) if len(kept) > 1 else frame({}, 1)
+    step = step[np.sort(kept)]
+    return [Quantity("growth", shown, LOG, lambda values: (step @ values, step))]
+
+
+def _density_rows(
+    problem: "SpatialProblem", newdata: pd.DataFrame | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows as they are shown, and as the design takes them. The default place is the mask's centre."""
+    design, parameter = problem.design, problem.parameters["D"]
+    standardised = [
+        name for name in parameter.rows.columns if name in (*COORDINATES, raw_name("x"), raw_name("y"))
+    ]
+    if not standardised:
+        rows = parameter.typical_rows(newdata)
+        return rows, rows
+    shown = replace(parameter, rows=parameter.rows.drop(columns=standardised)).typical_rows(newdata)
+    if len({id(mask) for mask in design.masks}) > 1 and "session" not in shown:
+        if {"x", "y"} & set(shown.columns):
+            raise ModelError(
+                "newdata: x and y are standardised by each session's own mask, so give a session too."
+            )
+        shown = shown.merge(session_rows(problem), how="cross") if "Session" not in shown else shown
+    session = _session_numbers(problem, shown)
+    centres = np.array([mask.xy.mean(axis=0) for mask in design.masks])[session]
+    shown = shown.assign(**{name: centres[:, axis] for axis, name in enumerate("xy") if name not in shown})
+    try:
+        xy = shown[["x", "y"]].to_numpy(float)
+    except (TypeError, ValueError):
+        raise ModelError("newdata: x and y must be numbers, in metres.") from None
+    columns = {name: np.empty(len(xy)) for name in standardised}
+    for number in np.unique(session):
+        own = design.density.coordinates(xy[session == number], design.masks[number])
+        for name, column in columns.items():
+            column[session == number] = own[name]
+    return shown, shown.assign(**columns)
+
+
+def _session_numbers(problem: "SpatialProblem", rows: pd.DataFrame) -> NDArray[np.intp]:
+    if "session" in rows:
+        return np.array([session_number(problem, name) for name in rows["session"]], np.intp)
+    last = len(problem.data.sessions) - 1
+    return (
+        np.clip(rows["Session"].to_numpy(int), 0, last) if "Session" in rows else np.zeros(len(rows), np.intp)
+    )
+
+
+def session_number(problem: "SpatialProblem", name: object) -> int:
+    """The place of a session; it need not be named if it is the only one."""
+    names = [session.name for session in problem.data.sessions]
+    if name is None and len(names) == 1:
+        return 0
+    if str(name) not in names:
+        asked = "Name a session." if name is None else f'There is no session "{name}".'
+        raise ModelError(f"{asked} {suggestion('' if name is None else name, names)}")
+    return names.index(str(name))

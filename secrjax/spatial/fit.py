@@ -1,0 +1,163 @@
+"""A fitted spatial model."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from secrjax.data.mask import Mask
+from secrjax.design.links import LOG, LOGIT
+from secrjax.errors import ModelError, suggestion
+from secrjax.inference import tables
+from secrjax.inference.fit import Fit
+from secrjax.spatial import cells, derived
+from secrjax.spatial.abundance import abundance
+from secrjax.spatial.curve import detection_curve
+from secrjax.spatial.grids import gridded
+from secrjax.spatial.problem import SpatialProblem
+from secrjax.spatial.sensitivity import mask_check
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class SpatialFit(Fit):
+    """A fitted spatial model. Density is in animals per hectare, distances in metres."""
+
+    _problem: SpatialProblem
+
+    @property
+    def mask(self) -> Mask | dict[str, Mask]:
+        """The mask, or one for each session."""
+        return self._problem.mask  # type: ignore[return-value]
+
+    def derived(self, level: float = 0.95) -> pd.DataFrame:
+        """The effective sampling area `esa` in hectares, and the Horvitz-Thompson density `D`, by session."""
+        quantities = derived.horvitz_thompson(self._problem)
+        return tables.stack((one, tables.wald_columns(one, self._estimate, level)) for one in quantities)
+
+    def abundance(self, region: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """The `expected` and the `realised` number of animals, by session.
+
+        `region` is a `Mask`, a shapely polygon or a dict of them by session; by default, the fitted mask.
+        """
+        return abundance(self._problem, self._estimate, region, level)
+
+    def density_surface(
+        self, session: object = None, group: str | None = None, level: float = 0.95
+    ) -> "xr.Dataset":
+        """Density in each cell, of all groups together unless one is named.
+
+        The variables are `estimate`, `se`, `lower` and `upper`, over `y` and `x`; and over `session`
+        where none is named and they differ.
+        """
+        problem = self._problem
+        steady = not problem.conditional and not problem.design.density.strata.shape[1] - (
+            "g" in problem.design.density.strata
+        )
+        return self._surface(cells.density, session, group, level, "animals per hectare", steady)
+
+    def detection_surface(
+        self, session: object = None, group: str | None = None, level: float = 0.95
+    ) -> "xr.Dataset":
+        """The chance that an animal centred in each cell is detected at all; laid out like `density_surface`."""
+        design = self._problem.design
+        steady = (
+            len(design.detection.layouts) == 1
+            and len(design.kinds) == 1
+            and not np.ptp(design.logits, axis=0).any()
+        )
+        return self._surface(cells.detection, session, group, level, "probability", steady)
+
+    def detection_function(self, distance: Any, newdata: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """The detection function at these distances, for each row that `predict` gives at `newdata`."""
+        link = LOGIT if self._problem.design.kernel.detectfn.intercept == "g0" else LOG
+        return detection_curve(
+            self._problem, self._estimate, self._quantities(newdata), distance, link, level
+        )
+
+    def activity_centres(self) -> pd.DataFrame:
+        """Each animal's activity centre: the mean `x`, `y` and `sd` of its distribution, and its mode."""
+        return cells.activity_centres(self._problem, self._estimate.values)
+
+    def activity_centre_surface(self, animal: object, session: object = None) -> "xr.DataArray":
+        """The probability that one animal's activity centre lies in each cell."""
+        number = derived.session_number(self._problem, session)
+        names = self.data.sessions[number].animals
+        if str(animal) not in names:
+            raise ModelError(f'There is no animal "{animal}" in that session. {suggestion(animal, names)}')
+        place = sum(len(one.animals) for one in self.data.sessions[:number]) + names.index(str(animal))
+        mask = self._problem.design.masks[number]
+        chances = np.zeros(len(mask))
+        for own, _, _, found in cells.centre_probabilities(
+            self._problem, self._estimate.values, np.array([place])
+        ):
+            chances[own] = found.sum(axis=0)
+        grid = gridded(mask, {"probability": chances}, "probability")
+        return grid["probability"].assign_attrs(grid.attrs)
+
+    def class_probabilities(self) -> pd.DataFrame:
+        """For each animal, the probability of each class of a finite mixture, given its history."""
+        classes = self._problem.design.classes
+        if classes.mixture is None:
+            raise ModelError("This model has no latent classes; add h2 to a formula, or use hcov.")
+        chances = cells.class_probabilities(self._problem, self._estimate.values)
+        summed = chances.reshape(len(chances), len(classes.mixture), -1).sum(axis=2)
+        return pd.DataFrame(summed, cells.animal_index(self._problem), list(classes.mixture.levels))
+
+    def mask_check(
+        self, buffers: Sequence[float] | None = None, spacings: Sequence[float] | None = None
+    ) -> pd.DataFrame:
+        """Mean density when the model is fitted again with other buffers and spacings, in metres."""
+        return mask_check(self, buffers, spacings)
+
+    def _results(self) -> dict[str, pd.DataFrame]:
+        if not self._problem.conditional:
+            return super()._results()
+        table = self.derived()
+        return super()._results() | {
+            "derived_density": table.loc[["D"]],
+            "effective_sampling_area": table.loc[["esa"]],
+        }
+
+    def _sections(self) -> dict[str, pd.DataFrame]:
+        sections = super()._sections()
+        sections.pop("Derived density", None)  # the real parameters show it
+        return sections
+
+    def _headline(self) -> list[str]:
+        masks = {id(mask): mask for mask in self._problem.design.masks}
+        cells = repr(self._problem.design.masks[0]) if len(masks) == 1 else f"{len(masks)} masks"
+        return [*super()._headline(), f"{cells}; D in animals per hectare, sigma in metres"]
+
+    def _surface(
+        self,
+        compute: Callable[..., Any],
+        session: object,
+        group: str | None,
+        level: float,
+        units: str,
+        steady: bool,
+    ) -> "xr.Dataset":
+        import xarray as xr
+
+        design, names = self._problem.design, [one.name for one in self.data.sessions]
+        if group is not None and (not self.model.groups or str(group) not in design.kinds.groups):
+            raise ModelError(
+                f'There is no group "{group}". {suggestion(group, filter(None, design.kinds.groups))}'
+            )
+        wanted = group is None or design.kinds.group[design.kind] == design.kinds.groups.index(str(group))
+
+        def one(number: int) -> "xr.Dataset":
+            if not len(own := np.flatnonzero((design.session == number) & wanted)):
+                raise ModelError(f'Session "{names[number]}" has no animal of group "{group}".')
+            return gridded(design.masks[number], compute(self._problem, self._estimate, own, level), units)
+
+        if session is not None or len(names) == 1 or len({id(mask) for mask in design.masks}) > 1:
+            return one(derived.session_number(self._problem, session))
+        return (
+            one(0)
+            if steady
+            else xr.concat([one(n) for n in range(len(names))], pd.Index(names, name="session", dtype=object))
+        )

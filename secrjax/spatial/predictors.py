@@ -1,0 +1,135 @@
+"""The names that a spatial formula may use, and where each one's values come from."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from secrjax.data.capthist import Capthist
+from secrjax.data.columns import label, missing, sorted_labels
+from secrjax.data.mask import Mask
+from secrjax.design.formula import Formula
+from secrjax.design.matrix import factor, frame
+from secrjax.errors import DataError, ModelError, listing, suggestion
+
+BEHAVIOURS = ("b", "B", "bk", "Bk")
+COORDINATES = ("x", "y", "x2", "y2", "xy")
+NORMAL_EFFECT = "hnormal"
+
+
+class Predictors:
+    """Sorts the variables of formulas by what they describe: session, occasion, detector, animal..."""
+
+    def __init__(self, capthist: Capthist, masks: Sequence[Mask], latent: Collection[str]) -> None:
+        sessions = capthist.sessions
+        self._known = {
+            "session": ["session", "Session", *capthist.session_covariates],
+            "occasion": ["t", "T", *capthist.occasion_covariates],
+            "detector": list(dict.fromkeys(name for one in sessions for name in one.traps.covariates)),
+            "animal": list(dict.fromkeys(name for one in sessions for name in one.covariates)),
+            "group": ["g"],
+            "behaviour": list(BEHAVIOURS),
+            "class": list(dict.fromkeys([*latent, "h2", NORMAL_EFFECT])),
+            "cell": [*COORDINATES, *dict.fromkeys(name for mask in masks for name in mask.covariates)],
+        }
+
+    def sort(self, formulas: Sequence[Formula], allowed: Collection[str]) -> dict[str, list[str]]:
+        """The variables of these formulas, for each `allowed` kind of predictor."""
+        used: dict[str, list[str]] = {kind: [] for kind in allowed}
+        for formula in formulas:
+            for name in sorted(formula.variables):
+                everywhere = [kind for kind, names in self._known.items() for one in names if one == name]
+                kinds = [kind for kind in everywhere if kind in allowed]
+                if everywhere and not kinds:
+                    raise ModelError(
+                        f'{formula.text}: "{name}" is a predictor of the {everywhere[0]}, and this parameter '
+                        f"can vary only by {listing(allowed)}."
+                    )
+                if len(kinds) > 1:
+                    raise ModelError(
+                        f'{formula.text}: "{name}" has two meanings ({listing(kinds)}); rename the covariate.'
+                    )
+                if kinds and name not in used[kinds[0]]:
+                    used[kinds[0]].append(name)
+            formula.require_known([name for kind in allowed for name in self._known[kind]])
+        return used
+
+
+def session_table(capthist: Capthist, names: Collection[str]) -> pd.DataFrame:
+    labels = [session.name for session in capthist.sessions]
+    order = np.arange(len(labels))
+    return _table(
+        {"session": factor(order, labels), "Session": order},
+        capthist.session_covariates,
+        names,
+        labels,
+        "session",
+    )
+
+
+def occasion_table(capthist: Capthist, names: Collection[str]) -> pd.DataFrame:
+    order = np.arange(max(session.occasions for session in capthist.sessions))
+    return _table(
+        {"t": factor(order, order + 1), "T": order},
+        capthist.occasion_covariates,
+        names,
+        order + 1,
+        "occasion",
+    )
+
+
+def animal_column(capthist: Capthist, name: str, complete: bool = True) -> NDArray[Any]:
+    """A covariate of the animals of all sessions. If `complete`, a missing value is an error."""
+    covariates = capthist.covariates
+    if name not in covariates:
+        raise ModelError(f'"{name}" is not a covariate of the animals. {suggestion(name, covariates)}')
+    if complete and missing(covariates[name]).any():
+        names = [f"{animal} (session {one.name})" for one in capthist.sessions for animal in one.animals]
+        require_complete(covariates[name], name, "animal", names, "fill it in, or use hcov for a class")
+    return covariates[name]
+
+
+def levels_of(column: NDArray[Any]) -> tuple[NDArray[np.intp], list[str]]:
+    """Each value's place among the sorted levels, -1 where it is missing; and the levels."""
+    codes, seen = pd.factorize(column)
+    levels = sorted_labels(map(label, seen))
+    return np.array([*(levels.index(label(value)) for value in seen), -1])[codes], levels
+
+
+def require_complete(column: Any, name: str, owner: str, owners: Any, remedy: str = "fill it in") -> None:
+    if (absent := missing(np.asarray(column))).any():
+        raise DataError(
+            f'Covariate "{name}" is missing for {owner} {listing(np.asarray(owners)[absent])}; {remedy}.'
+        )
+
+
+def distinct(table: pd.DataFrame) -> tuple[NDArray[np.intp], pd.DataFrame]:
+    """The distinct rows of a table in order of appearance, and each row's place among them."""
+    codes = np.zeros(len(table), np.intp)
+    for name in table.columns:
+        codes = pd.factorize(codes * len(table) + pd.factorize(table[name])[0])[0]
+    return codes, take(table, np.unique(codes, return_index=True)[1])
+
+
+def take(table: pd.DataFrame, rows: Any) -> pd.DataFrame:
+    return frame({str(name): table[name].array[rows] for name in table.columns}, len(rows))
+
+
+def beside(*tables: pd.DataFrame) -> pd.DataFrame:
+    return frame({str(name): table[name].array for table in tables for name in table.columns}, len(tables[0]))
+
+
+def _table(
+    built_in: Mapping[str, Any],
+    covariates: Mapping[str, Any],
+    names: Collection[str],
+    owners: Any,
+    owner: str,
+) -> pd.DataFrame:
+    for name in set(names) - set(built_in):
+        require_complete(covariates[name], name, owner, owners)
+    return frame(
+        {name: built_in[name] if name in built_in else covariates[name] for name in names}, len(owners)
+    )

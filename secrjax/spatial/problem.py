@@ -1,0 +1,270 @@
+"""A spatial model on a data set, as the inference sees it."""
+
+import copy
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import gammaln, xlogy
+
+from secrjax.data.buffer import buffer_masks, rough_sigma
+from secrjax.data.capthist import Capthist
+from secrjax.data.mask import Mask
+from secrjax.design.model import Model
+from secrjax.design.parameters import Quantity, Vector
+from secrjax.errors import DataError, FitWarning, ModelError, listing
+from secrjax.inference.devices import Compute
+from secrjax.inference.problem import Core, Objective, Problem
+from secrjax.spatial import derived, review
+from secrjax.spatial.counts import expected_counts
+from secrjax.spatial.density import Surface
+from secrjax.spatial.design import SpatialDesign, masks_by_session
+from secrjax.spatial.factored import Factored
+from secrjax.spatial.integrals import WORTH_PLANNING, Integrals
+from secrjax.spatial.objective import Tiled, checked_objective
+from secrjax.spatial.plan import Shape
+from secrjax.spatial.predictors import COORDINATES, NORMAL_EFFECT
+from secrjax.spatial.simulate import resample_capthist, simulate_capthist
+from secrjax.spatial.start import starting_values
+
+if TYPE_CHECKING:
+    from secrjax.inference.fit import Fit
+
+WIDE_MARGIN, NARROW_MARGIN = 1.35, 1.06
+"""Room for sigma to grow in a local plan made at a guess, and in one made near the maximum."""
+DEFAULT_STARTS = 4
+
+
+class SpatialProblem(Problem):
+    options = (
+        "detectfn",
+        "likelihood",
+        "distribution",
+        "hcov",
+        "groups",
+        "binomial_size",
+        "starts",
+        "quadrature",
+    )
+
+    def __init__(
+        self, data: Capthist, model: Model, compute: Compute, mask: Mask | Mapping[str, Mask] | None = None
+    ) -> None:
+        super().__init__(data, model, compute)
+        if not data.n_animals:
+            raise DataError("No animal was detected, so there is nothing to fit.")
+        self.conditional = model.likelihood == "conditional"
+        if self.conditional and "D" in model.fixed:
+            raise ModelError('The conditional likelihood has no D to fix; use likelihood = "full".')
+        self.form = "conditional" if self.conditional else model.distribution
+        self.mask = buffer_masks(data, None, None) if mask is None else mask
+        self.design = SpatialDesign(data, model, compute, masks_by_session(data, self.mask))
+        self.parameters = self.design.parameters
+        if not self.conditional and (individual := set(self.design.animal_covariates) - set(model.groups)):
+            raise ModelError(
+                f"{listing(sorted(individual))}: a covariate of the animal is unknown for those never detected, so "
+                'the full likelihood can use it only through groups or hcov. Or use likelihood = "conditional".'
+            )
+        self.sigma = model.fixed.get("sigma") or rough_sigma(data)
+        self._shapes: list[Shape] = []
+        self._latest: Tiled | None = None
+        self._guessing = True
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Compiled programs and device arrays stay behind when a problem goes to another process."""
+        return {
+            name: value for name, value in vars(self).items() if name not in ("factored", "integrals")
+        } | {"_latest": None}
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        return {"mask": self.mask}
+
+    @property
+    def kind(self) -> str:
+        """Groups and known classes change what the likelihood is a probability of."""
+        model = self.model
+        form = "conditional" if self.conditional else f"full ({model.distribution})"
+        details = [f"groups {listing(model.groups)}"] * bool(model.groups) + [f"hcov {model.hcov}"] * bool(
+            model.hcov
+        )
+        return f"spatial, {form} likelihood" + "".join(f", {detail}" for detail in details)
+
+    @property
+    def fit_class(self) -> "type[Fit]":
+        from secrjax.spatial.fit import SpatialFit
+
+        return SpatialFit
+
+    @property
+    def exact(self) -> bool:
+        return self.integrals.exact
+
+    @cached_property
+    def factored(self) -> Factored:
+        return Factored(self.data, self.design)
+
+    @cached_property
+    def integrals(self) -> Integrals:
+        return self.integrals_on(self.design.density.surfaces)
+
+    def integrals_on(self, surfaces: list[Surface], form: str | None = None) -> Integrals:
+        return Integrals(self.design, self.factored, surfaces, form or self.form, self.sigma, self._shapes)
+
+    def core(self, near: NDArray[np.float64] | None = None) -> Core:
+        return self.integrals.core(self.integrals.plan(near, NARROW_MARGIN, tighten=10))
+
+    def objective(self, near: Vector) -> Tiled:
+        if self._latest is None or not self._latest.holds_at(near):
+            guessing, self._guessing = self._guessing, False
+            self._latest = checked_objective(self.integrals, near, WIDE_MARGIN if guessing else NARROW_MARGIN)
+            self.design.hazard_program()  # compiles meanwhile, for the review
+        return self._latest
+
+    def rough_objective(self, near: Vector) -> Objective | None:
+        """Cells merged until they are nearly sigma wide, where that saves much; or float32, if asked for."""
+        surfaces = self.design.density.surfaces
+        factor = int(self.sigma / max(surface.spacing for surface in surfaces))
+        mixed = self.compute.precision == "mixed"
+        merge = factor > 1 and self.integrals.size > 10 * WORTH_PLANNING
+        if not (merge or mixed):
+            return None
+        self._guessing = False
+        integrals = (
+            self.integrals_on([surface.coarsened(factor) for surface in surfaces])
+            if merge
+            else self.integrals
+        )
+        return Tiled(
+            integrals,
+            integrals.plan(near[None], WIDE_MARGIN, tighten=1e-3),
+            np.float32 if mixed else np.float64,
+        )
+
+    def history_of_animal(self) -> NDArray[np.intp]:
+        return np.arange(self.data.n_animals)
+
+    def start(self) -> Vector:
+        return starting_values(self.data, self.design, self.sigma, self.form == "binomial")
+
+    def starts(self, centre: Vector) -> list[Vector]:
+        centre = centre.copy()
+        for parameter in self._varying_normally():
+            if np.allclose(parameter.linked(centre), self._mirrored(parameter.name, centre)):
+                centre[parameter.columns] += parameter.solve(0.3 * parameter.rows[NORMAL_EFFECT].to_numpy())
+        mixture = self.design.classes.mixture
+        if mixture is None:
+            return [centre]
+        if (
+            self.model.hcov
+            and self.design.classes.possible(self.data).all(axis=1).mean() < 0.5
+            and not self.model.starts
+        ):
+            return [centre]
+        starts = mixture.starts(
+            self.parameters, centre, self.model.starts or DEFAULT_STARTS * (len(mixture) - 1), 0.6
+        )
+        return [centre] * (self.model.start is not None) + starts
+
+    def canonical(self, values: Vector) -> Vector:
+        """Latent classes in rising order, and a normal effect that raises the first parameter that it enters."""
+        normal = self._varying_normally()
+        if normal and normal[0].linked(values) @ normal[0].rows[NORMAL_EFFECT].to_numpy() < 0:
+            mirrored = values.copy()
+            for parameter in normal:
+                mirrored[parameter.columns] = parameter.solve(self._mirrored(parameter.name, values))
+            values = mirrored
+        mixture = self.design.classes.mixture
+        return values if mixture is None or self.model.hcov else mixture.order(self.parameters, values)
+
+    def quantities(self, newdata: pd.DataFrame | None = None) -> list[Quantity]:
+        found = []
+        for name, parameter in self.parameters.items():
+            if name == "D":
+                found.append(derived.density_quantity(self, newdata))
+            elif name == "pmix" and self.design.classes.mixture:
+                found.append(self.design.classes.mixture.quantity(self.parameters, newdata))
+            else:
+                asked = newdata
+                if NORMAL_EFFECT in parameter.variables and (newdata is None or NORMAL_EFFECT not in newdata):
+                    asked = (pd.DataFrame(index=[0]) if newdata is None else newdata).assign(
+                        **{NORMAL_EFFECT: 0.0}
+                    )
+                found.append(self.parameters.quantity(name, parameter.typical_rows(asked)))
+        return found + derived.growth_quantity(self, newdata)
+
+    @property
+    def predictors(self) -> set[str]:
+        names = super().predictors
+        return names | {"x", "y", "session"} if names & set(COORDINATES) else names
+
+    def simulate(self, values: Vector, rng: np.random.Generator) -> Capthist:
+        scale = derived.density_scale(self, values) if self.conditional else np.ones(len(self.design.kind))
+        return simulate_capthist(
+            self.data, self.design, values, scale, self.model.distribution == "binomial", rng
+        )
+
+    def resample(self, rng: np.random.Generator) -> Capthist:
+        return resample_capthist(self.data, rng)
+
+    def with_data(self, data: Capthist) -> "SpatialProblem":
+        if not data.n_animals:
+            raise DataError("No animal was detected, so there is nothing to fit.")
+        other = copy.copy(self)
+        other.data = data
+        return other
+
+    def obstacle(self) -> str | None:
+        return review.why_no_sigma(self.data, self.design)
+
+    def review(self, values: Vector, objective: Objective) -> list[FitWarning]:
+        logs = self.objective(values).logs(values)
+        doubts = review.mask_doubts(self.design, self.factored, values, logs)
+        if self.data.detector == "single":
+            doubts.append(
+                FitWarning(
+                    "Single-catch traps are fitted with the multi-catch likelihood: density is robust to this, but g0 is biased low."
+                )
+            )
+        if self.design.classes.normal:
+            finer = self.model.update(quadrature=min(2 * self.model.quadrature + 1, 150))
+            other = SpatialProblem(self.data, finer, self.compute, self.mask)
+            moved = other.parameters.working(self.parameters.transform @ values)
+            change = (
+                other.objective(moved).value_and_gradient(moved)[0] - objective.value_and_gradient(values)[0]
+            )
+            if abs(change) > 0.05:
+                doubts.append(
+                    FitWarning(
+                        f"With twice the nodes the log likelihood changes by {change:.2g}; raise `quadrature`."
+                    )
+                )
+        return doubts
+
+    def saturated(self) -> tuple[float, int]:
+        """Borchers and Efford (2008), section 6.5. Its degrees of freedom are the distinct histories."""
+        total = self.factored.log_multinomial
+        for counts in self.factored.frequencies:
+            n = counts.sum()
+            total += xlogy(counts, counts / n).sum() + (
+                0 if self.conditional else xlogy(n, n) - n - gammaln(n + 1)
+            )
+        return float(total), sum(map(len, self.factored.frequencies))
+
+    def counts(self, values: Vector) -> dict[str, pd.DataFrame]:
+        return expected_counts(self, values)
+
+    def latent_classes(self) -> dict[str, int]:
+        classes = self.design.classes
+        finite = {"pmix": len(classes.mixture)} if classes.mixture and not self.model.hcov else {}
+        return finite | ({NORMAL_EFFECT: 2} if classes.normal else {})
+
+    def _varying_normally(self) -> list[Any]:
+        return [parameter for parameter in self.parameters.values() if NORMAL_EFFECT in parameter.variables]
+
+    def _mirrored(self, name: str, values: Vector) -> Vector:
+        rows = self.parameters[name].rows
+        return self.parameters.matrix(name, rows.assign(**{NORMAL_EFFECT: -rows[NORMAL_EFFECT]})) @ values

@@ -1,0 +1,119 @@
+"""A survey simulated from stated true values, with no data to start from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from secrjax.data.buffer import buffer_masks
+from secrjax.data.capthist import Capthist, Session
+from secrjax.data.columns import sorted_labels
+from secrjax.data.limits import MOST_OCCASIONS
+from secrjax.data.mask import Mask
+from secrjax.data.traps import Traps
+from secrjax.design.model import Model
+from secrjax.design.truth import true_values
+from secrjax.errors import ModelError
+from secrjax.inference.devices import Compute
+from secrjax.spatial.design import SpatialDesign, masks_by_session
+from secrjax.spatial.simulate import simulate_capthist
+
+_BUFFER_IN_SIGMAS = {"HN": 5.5, "HHN": 5.5, "EX": 16, "HEX": 16}
+_HEAVY_TAIL_BUFFER = 30
+
+
+class Scenario:
+    """The design and truth of a simulation; call it with a generator to draw a survey."""
+
+    def __init__(
+        self,
+        traps: Traps | Mapping[str, Traps],
+        model: Model,
+        occasions: Any,
+        coefficients: Mapping[str, Any],
+        *,
+        sessions: int | Sequence[object] = 1,
+        mask: Mask | Mapping[str, Mask] | None = None,
+        covariates: Any = None,
+        occasion_covariates: Any = None,
+        session_covariates: Any = None,
+        **real: Any,
+    ) -> None:
+        if model.likelihood != "full":
+            raise ModelError("A simulation needs a density, so it takes the full likelihood.")
+        self._model = model
+        self._template = replace(
+            _template(traps, occasions, sessions, covariates),
+            occasion_covariates=occasion_covariates,
+            session_covariates=session_covariates,
+        )
+        self._lay_out(mask or self._mask(1.0), real, coefficients)
+        if mask is None:
+            if self._design.density.cell_names or "sigma" not in self._design.parameters:
+                raise ModelError("This simulation needs a mask to say where animals live; see make_mask.")
+            sigma = self._design.parameters["sigma"]
+            widest = float(sigma.link.inverse(sigma.linked(self._values).max()))
+            self._lay_out(
+                self._mask(widest * _BUFFER_IN_SIGMAS.get(model.detectfn, _HEAVY_TAIL_BUFFER)),
+                real,
+                coefficients,
+            )  # type: ignore[arg-type]
+        design = self._design
+        counts = np.bincount(design.unit_of_animal(self._template), minlength=len(design.kind))
+        self._scale = counts / np.bincount(design.stratum, counts)[design.stratum]
+
+    def __call__(self, rng: np.random.Generator) -> Capthist:
+        fixed_size = self._model.distribution == "binomial"
+        return simulate_capthist(self._template, self._design, self._values, self._scale, fixed_size, rng)
+
+    @property
+    def truth(self) -> dict[str, float]:
+        """The real parameters that have a single value."""
+        constant = [
+            one for one in self._design.parameters.values() if not one.variables and one.name != "pmix"
+        ]
+        return {one.name: float(one.link.inverse(one.linked(self._values)[0])) for one in constant}
+
+    def _lay_out(self, mask: Any, real: Mapping[str, Any], coefficients: Mapping[str, Any]) -> None:
+        self._design = SpatialDesign(
+            self._template, self._model, Compute(), masks_by_session(self._template, mask)
+        )
+        mixtures = filter(None, [self._design.classes.mixture])
+        self._values = true_values(self._design.parameters, real, coefficients, mixtures)
+
+    def _mask(self, buffer: float) -> Mask | dict[str, Mask]:
+        return buffer_masks(self._template, buffer, buffer / 10)
+
+
+def _template(traps: Traps | Mapping[str, Traps], occasions: Any, sessions: Any, covariates: Any) -> Capthist:
+    """A stand-in data set: in each session, one animal for each row of `covariates`."""
+    if isinstance(traps, Traps):
+        names = range(1, sessions + 1) if isinstance(sessions, Integral) else sessions
+        traps = dict.fromkeys(map(str, names), traps)
+    if not isinstance(traps, Mapping) or not all(isinstance(one, Traps) for one in traps.values()):
+        raise ModelError("A spatial simulation needs Traps, or a dict of them by session; see make_grid.")
+    layouts = {str(name): one for name, one in traps.items()}
+    lengths = list(occasions) if np.ndim(occasions) else [occasions] * len(layouts)
+    if len(lengths) != len(layouts):
+        raise ModelError(f"occasions needs one number, or one for each of the {len(layouts)} sessions.")
+    animals = (
+        max((len(values) for _, values in covariates.items()), default=1) if covariates is not None else 1
+    )
+    built = []
+    for name, length in zip(sorted_labels(layouts), lengths, strict=True):
+        layout = layouts[name]
+        length = layout.usage.shape[1] if length is None and layout.usage is not None else length
+        if not isinstance(length, Integral) or not 1 <= int(length) <= MOST_OCCASIONS:
+            raise ModelError(f"occasions = {length} must be a whole number from 1 to {MOST_OCCASIONS:,}.")
+        detector, occasion = (
+            (0, 0) if layout.usage is None else divmod(layout.usage.argmax(), layout.usage.shape[1])
+        )
+        detections = np.array([[animal, occasion, detector, 1] for animal in range(animals)])
+        built.append(
+            Session(
+                name, layout, int(length), tuple(map(str, range(animals))), detections, covariates=covariates
+            )
+        )
+    return Capthist(tuple(built))

@@ -1,0 +1,59 @@
+"""Starting values: a half-normal that matches the spread of recaptures, their number and the catch."""
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.spatial.distance import cdist
+
+from secrjax.data.capthist import Capthist
+from secrjax.design.parameters import Vector
+from secrjax.spatial.design import SpatialDesign
+
+_CELLS_SAMPLED = 1500
+
+
+def starting_values(capthist: Capthist, design: SpatialDesign, sigma: float, binomial: bool) -> Vector:
+    keys, first = np.unique(
+        design.layout * len(design.density.surfaces) + design.surface, return_inverse=True
+    )
+    sessions = np.bincount(first[np.unique(design.session, return_index=True)[1]], minlength=len(keys))
+    exposures, areas, occasions = [], [], []
+    for key, repeats in zip(keys, sessions, strict=True):
+        layout_number, surface_number = divmod(key, len(design.density.surfaces))
+        layout, surface = design.detection.layouts[layout_number], design.density.surfaces[surface_number]
+        count = min(len(surface.xy), max(_CELLS_SAMPLED // len(keys), 100))
+        cells = np.random.default_rng(0).choice(len(surface.xy), count, replace=False)
+        nearness = np.exp(
+            np.maximum(cdist(surface.xy[cells], layout.xy, "sqeuclidean") / (-2 * sigma**2), -30)
+        )
+        exposures.append(nearness @ layout.exposure.sum(axis=0))
+        areas.append(np.full(count, repeats * surface.area.sum() / count))
+        occasions.append(np.full(count, len(layout.effort)))
+    exposure, area, occasion = map(np.concatenate, (exposures, areas, occasions))
+
+    def seen(log_hazard: float) -> float:
+        return float(area @ -np.expm1(-np.exp(log_hazard) * exposure))
+
+    def surplus(log_hazard: float) -> float:
+        total = np.exp(log_hazard) * exposure
+        detections = -occasion * np.expm1(-total / occasion) if design.kernel.detector.competing else total
+        return float(
+            area @ detections / seen(log_hazard) - max(capthist.n_detections / capthist.n_animals, 1.02)
+        )
+
+    typical = -np.log(max(layout.exposure.max() for layout in design.detection.layouts))
+    low, high = typical - 14, typical + (1.0 if design.kernel.detector.competing else 6.0)
+    log_hazard = (
+        high if surplus(high) <= 0 else low if surplus(low) >= 0 else brentq(surplus, low, high, xtol=0.01)
+    )
+    real = design.kernel.detectfn.start(float(np.exp(log_hazard)), sigma)
+    if "g0" in real:
+        real["g0"] = min(-np.expm1(-real["g0"]), 0.9)
+    real["D"] = capthist.n_animals / seen(log_hazard) / len(design.kinds.groups)
+    if binomial:  # every session's N must exceed its n
+        counts = np.bincount(design.unit_of_animal(capthist), minlength=len(design.kind))
+        real["D"] = max(
+            real["D"], 1.1 * (counts / [design.masks[session].area for session in design.session]).max()
+        )
+    if design.density.cell_names and "Intercept" not in design.parameters["D"].design.names:
+        del real["D"]
+    return design.parameters.constant(real)

@@ -1,0 +1,81 @@
+"""Run a pass of the kernel over all tiles: on the cores of one CPU, on one GPU, or sharded over devices."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from secrjax.inference.devices import Compute, cores
+from secrjax.inference.programs import Program, bucket, padded, place
+from secrjax.spatial.kernel import Kernel
+from secrjax.spatial.plan import Plan
+
+_NANOSECONDS_WORTH_A_THREAD = 1e6
+
+
+class Workers:
+    """Holds a plan on its devices. A pass returns each worker's result along a new first axis."""
+
+    def __init__(self, kernel: Kernel, plan: Plan, compute: Compute, dtype: Any) -> None:
+        self._kernel, self._dtype = kernel, dtype
+        devices = compute.devices
+        length = bucket(len(plan.chunks.row), 16)
+        chunks = self._cast(jax.tree.map(lambda array: padded(array, length), plan.chunks))
+        self._mesh = Mesh(np.array(devices), ("tiles",)) if len(devices) > 1 else None
+        if self._mesh is not None:
+            self._home: Any = NamedSharding(self._mesh, PartitionSpec())
+            stacked = jax.tree.map(lambda *arrays: np.stack(arrays), *self._cast(plan.shares(len(devices))))
+            self.shares = [place(stacked, NamedSharding(self._mesh, PartitionSpec("tiles")))]
+        else:
+            self._home = devices[0]
+            threads = (
+                int(np.clip(plan.cost // _NANOSECONDS_WORTH_A_THREAD, 1, cores())) if compute.on_cpu else 1
+            )
+            self.shares = place(self._cast(plan.shares(threads)), self._home)
+        self._chunks = place(chunks, self._home)
+
+    def compile(self, function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
+        """Start compiling `function(kernel, chunks, work, *arguments)`, and return the pass."""
+        function = function if self._mesh is None else _sharded(function, self._mesh)
+        fixed = (self._kernel, self._chunks)
+        program = Program(function, *fixed, self.shares[0], *self._cast(examples), device=self._home)
+
+        def run(*arguments: Any) -> Any:
+            arguments = self._cast(arguments)
+            others = [
+                _threads(os.getpid()).submit(program, *fixed, share, *arguments) for share in self.shares[1:]
+            ]
+            results = [program(*fixed, self.shares[0], *arguments), *(other.result() for other in others)]
+            join = np.stack if self._mesh is None else np.concatenate
+            return jax.tree.map(lambda *parts: join(parts).astype(float, copy=False), *results)
+
+        return run
+
+    def _cast(self, arrays: Any) -> Any:
+        return jax.tree.map(
+            lambda one: one.astype(self._dtype, copy=False) if one.dtype.kind == "f" else one, arrays
+        )
+
+
+@cache
+def _threads(process: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(cores(), thread_name_prefix=f"secrjax-tiles-{process}")
+
+
+@cache
+def _sharded(function: Callable[..., Any], mesh: Mesh) -> Callable[..., Any]:
+    def on_each_device(kernel: Kernel, chunks: Any, work: Any, arguments: Any) -> Any:
+        result = function(kernel, chunks, jax.tree.map(lambda array: array[0], work), *arguments)
+        return jax.tree.map(
+            lambda array: jax.lax.all_gather(array, "tiles") if array.size else array[None], result
+        )
+
+    everywhere = PartitionSpec()
+    specs = (everywhere, everywhere, PartitionSpec("tiles"), everywhere)
+    mapped = jax.shard_map(on_each_device, mesh=mesh, in_specs=specs, out_specs=everywhere, check_vma=False)
+    return lambda kernel, chunks, work, *arguments: mapped(kernel, chunks, work, arguments)
