@@ -1,0 +1,222 @@
+"""An open-population model on one set of histories."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from secrjax.data.histories import Histories, resample_histories
+from secrjax.design.model import Model
+from secrjax.design.parameters import Quantity, Vector
+from secrjax.errors import FitWarning, ModelError, listing
+from secrjax.inference.devices import Compute
+from secrjax.inference.fit import Fit
+from secrjax.inference.problem import Objective, Problem
+from secrjax.inference.programs import Program, padded, place, run
+from secrjax.openpop import goodness, quantities
+from secrjax.openpop.cjs import CormackJollySeber
+from secrjax.openpop.core import OpenCore, along
+from secrjax.openpop.draw import Draw, Population, impossible
+from secrjax.openpop.expected import Expected, expected
+from secrjax.openpop.family import Family
+from secrjax.openpop.fit import JollySeberFit, OpenFit, PradelFit, RobustFit
+from secrjax.openpop.js import JollySeber
+from secrjax.openpop.layout import Layout
+from secrjax.openpop.live_dead import LiveDead
+from secrjax.openpop.multistate import Multistate
+from secrjax.openpop.pradel import Pradel
+from secrjax.openpop.recovery import Recovery
+from secrjax.openpop.robust import Robust
+from secrjax.openpop.study import Study
+
+FAMILIES: dict[str, type[Family]] = {
+    "cjs": CormackJollySeber,
+    "js": JollySeber,
+    "pradel": Pradel,
+    "multistate": Multistate,
+    "recovery": Recovery,
+    "live-dead": LiveDead,
+    "robust": Robust,
+}
+_FITS: dict[str, type[Fit]] = {"js": JollySeberFit, "pradel": PradelFit, "robust": RobustFit}
+MIXTURE_STARTS = 6
+MULTISTATE_STARTS = 3
+
+
+def open_problem(histories: Histories, model: Model, compute: Compute) -> "OpenProblem":
+    """The problem of any of the open-population families."""
+    return OpenProblem(histories, model, compute)
+
+
+class ByColumn(Objective):
+    """The Hessian a column at a time: one small program then serves every formula, in bounded memory."""
+
+    def __init__(self, core: OpenCore, device: Any) -> None:
+        self._core, self._unit = place(core, device), np.eye(core.design.shape[1])
+        self._program = Program(along, self._core, self._unit[0], self._unit[0], device=device)
+
+    def _along(self, values: Vector, column: int) -> Any:
+        return self._program(
+            self._core, padded(np.asarray(values, float), len(self._unit)), self._unit[column]
+        )
+
+    def value_and_gradient(self, values: Vector) -> tuple[float, Vector]:
+        value, gradient, _ = self._along(values, 0)
+        return float(value), gradient[: len(values)]
+
+    def hessian(self, values: Vector) -> NDArray[np.float64]:
+        columns = [self._along(values, column)[2][: len(values)] for column in range(len(values))]
+        return np.reshape(columns, (len(values), len(values)))
+
+
+class OpenProblem(Problem):
+    """`like` is the problem of the real data, if these are a replicate of them."""
+
+    options = ("groups", "hcov", "starts", "likelihood", "emigration")
+    counts_rank = True
+
+    def __init__(
+        self, data: Histories, model: Model, compute: Compute, like: "OpenProblem | None" = None
+    ) -> None:
+        super().__init__(data, model, compute)
+        self.family = FAMILIES[model.family].of(model, data)
+        for name in sorted(model.options.keys() & set(self.options) - set(self.family.options)):
+            raise ModelError(f'{name} does not apply to family = "{model.family}"; leave it out.')
+        self.study: Study = Study(data, model, self.family, like.study.labels if like else None)
+        self.layout = Layout(self.study, compute)
+        self.mixture = self.study.labels.mixture
+        self.parameters = like.parameters if like else self.layout.learn()
+        self._expected: tuple[bytes, Expected] | None = None
+
+    @property
+    def kind(self) -> str:
+        form = f"{self.model.likelihood} " if "likelihood" in self.family.options else ""
+        counted = self.layout.counted and self.study.grouped
+        groups = f", N by {listing(sorted(self.model.groups))}" if counted else ""
+        classes = f", classes known from {self.model.hcov}" if self.model.hcov else ""
+        return (
+            f"{self.family.title}, {form}likelihood{groups}{classes}"
+            if form
+            else f"{self.family.title} likelihood{classes}"
+        )
+
+    @property
+    def fit_class(self) -> type[Fit]:
+        return _FITS.get(self.model.family, OpenFit)
+
+    @cached_property
+    def _core(self) -> OpenCore:
+        return self.layout.core(self.parameters)
+
+    def core(self, near: NDArray[np.float64] | None = None) -> OpenCore:
+        return self._core
+
+    def objective(self, near: Vector) -> Objective:
+        return ByColumn(self._core, self.compute.local_device)
+
+    def run(self, function: Callable[..., Any], values: Vector) -> Any:
+        """A function of the core and the coefficients, padded so that all formulas share its program."""
+        wide = padded(np.asarray(values, float), self._core.design.shape[1])
+        return run(function, self._core, wide, device=self.compute.local_device)
+
+    def expected(self, values: Vector) -> Expected:
+        if self._expected is None or self._expected[0] != values.tobytes():
+            self._expected = values.tobytes(), self.run(expected, values)
+        return self._expected[1]
+
+    def history_of_animal(self) -> NDArray[np.intp]:
+        return np.repeat(self.layout.history, self.study.histories.frequency)
+
+    def start(self) -> Vector:
+        per_unit = 1 / np.mean(self.study.time[1:])
+        real: dict[str, Any] = {
+            slot.name: slot.start ** (per_unit if slot.per_time else 1) for slot in self.family.slots
+        }
+        if isinstance(self.family, Pradel) and self.family.form == "f":
+            real["f"] = 1 - real["phi"]
+        if isinstance(self.family, Recovery) and self.family.form == "f":
+            real["f"] = min(real["f"], (1 - real["S"] ** self.study.time[1:].min()) / 2)
+        if self.layout.counted:
+            real["f0"] = np.maximum(self.layout.sample.ravel() / 2, 1)
+        return self.parameters.constant(real)
+
+    def starts(self, centre: Vector) -> list[Vector]:
+        if self.mixture:
+            return self.mixture.starts(self.parameters, centre, self.model.starts or MIXTURE_STARTS)
+        count = self.model.starts or (MULTISTATE_STARTS if self.family.live_states > 1 else 1)
+        shifts = np.random.default_rng(0).normal(size=(count - 1, len(centre)))
+        return [centre, *(centre + shifts * np.sqrt(len(self.parameters) / max(len(centre), 1)))]
+
+    def canonical(self, values: Vector) -> Vector:
+        return self.mixture.order(self.parameters, values) if self.mixture and not self.model.hcov else values
+
+    def quantities(self, newdata: pd.DataFrame | None = None) -> list[Quantity]:
+        parameters = self.parameters
+        found = [
+            quantities.shares(grid, parameters, newdata)
+            if grid.slot.shares
+            else parameters.quantity(name, parameters[name].typical_rows(newdata))
+            for name, grid in self.layout.grids.items()
+        ]
+        if self.mixture:
+            found.append(self.mixture.quantity(parameters, newdata))
+        if self.layout.counted:
+            uncaught = parameters.quantity("f0", self.layout.cells())
+            found.append(replace(uncaught, name="N", shift=self.layout.sample.ravel()))
+        return found
+
+    def growth_rates(self) -> list[Quantity]:
+        """Growth, seniority and recruitment, in Pradel's model."""
+        if not isinstance(self.family, Pradel):
+            return []
+        return quantities.growth_rates(self.family, self.layout.grids["phi"], self.parameters)
+
+    def obstacle(self) -> str | None:
+        if self.parameters.size and ((self.study.symbols > 0).sum(axis=1) < 2).all():
+            return "No animal was encountered after the occasion of its marking, so survival cannot be estimated."
+        return None
+
+    def review(self, values: Vector, objective: Objective) -> list[FitWarning]:
+        doubts = self.study.ignored()
+        if self.parameters.keys() & {"lambda", "f"} or self.model.link:
+            doubts += filter(None, [impossible(self.study, self.expected(values).chain)])
+        edges = [name for name, one in self.parameters.items() if one.fixed and abs(one.offset) >= 36]
+        if edges:
+            # Records that such a value forbids have a probability that depends on how near the edge it is.
+            inside = eqx.tree_at(lambda core: core.offset, self._core, np.clip(self._core.offset, -30, 30))
+            eased = ByColumn(inside, self.compute.local_device).value_and_gradient(values)[0]
+            if eased > objective.value_and_gradient(values)[0] + 1:
+                doubts.append(
+                    f"Some histories are impossible with {listing(edges)} fixed as it is, so the log likelihood "
+                    "and the estimates mean nothing. Free it, or correct the data."
+                )
+        return [FitWarning(doubt) for doubt in doubts]
+
+    def simulate(self, values: Vector, rng: np.random.Generator) -> Histories:
+        chain = self.expected(values).chain
+        counted = (
+            Population(self.study.group, self.layout.sample + chain.real["f0"])
+            if self.layout.counted
+            else None
+        )
+        return Draw(self.study, chain, rng).histories(counted)
+
+    def resample(self, rng: np.random.Generator) -> Histories:
+        return resample_histories(self.data, rng)
+
+    def with_data(self, data: Histories) -> "OpenProblem":
+        return OpenProblem(data, self.model, self.compute, like=self)
+
+    def saturated(self) -> tuple[float, int]:
+        return goodness.saturated(self.layout)
+
+    def counts(self, values: Vector) -> dict[str, pd.DataFrame]:
+        return {"occasion": goodness.encounters(self.layout, self.expected(values))}
+
+    def latent_classes(self) -> dict[str, int]:
+        return {self.mixture.weight: len(self.mixture)} if self.mixture else {}

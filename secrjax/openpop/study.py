@@ -1,0 +1,191 @@
+"""Histories as a family sees them: steps, symbols, groups, and the profiles that share parameters."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from secrjax.data.columns import label, missing, sorted_labels
+from secrjax.data.histories import Histories
+from secrjax.design.formula import parse
+from secrjax.design.mixture import Mixture
+from secrjax.design.model import Model
+from secrjax.errors import DataError, ModelError, listing, suggestion
+from secrjax.openpop.family import Family
+
+Indices = NDArray[np.intp]
+
+
+def distinct(columns: Iterable[Any], length: int) -> tuple[Indices, Indices]:
+    """One row of each distinct combination of values, in sorted order, and every row's place among them."""
+    code = np.zeros(length, np.intp)
+    for column in columns:
+        codes, values = pd.factorize(column, sort=True)
+        code = pd.factorize(code * len(values) + codes, sort=True)[0]
+    return np.unique(code, return_index=True)[1], code
+
+
+def take(histories: Histories, rows: Indices, **changes: Any) -> Histories:
+    """These rows of `histories`, with `changes` in place of their own fields."""
+    by_row = {
+        name: getattr(histories, name) for name in ("captures", "frequency", "lost", "recovered", "session")
+    }
+    kept = {name: None if column is None else column[rows] for name, column in by_row.items()}
+    covariates = {name: column[rows] for name, column in histories.covariates.items()}
+    return replace(histories, **kept | {"covariates": covariates} | changes)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The groups and latent classes of the real data, which replicates keep."""
+
+    groups: tuple[str, ...]
+    mixture: Mixture | None
+
+
+class Study:
+    """The rows of `histories` that stand for at least one animal, and arrays with an entry for each.
+
+    Attributes:
+        primary: the occasion (primary period) of each column of the captures.
+        time: the length of the interval that leads to each step.
+        first, begin, stop: the step of first capture, and those at which following begins and has ended.
+        known: the latent class, or -1.
+        profile, example: each row's profile, and a row of each profile.
+    """
+
+    def __init__(
+        self, histories: Histories, model: Model, family: Family, labels: Labels | None = None
+    ) -> None:
+        self.family, self.model = family, model
+        self.primary, self.time = _timeline(histories, model, family)
+        self.periods, self.steps = int(self.primary[-1]) + 1, len(self.time)
+        self.histories = histories = take(histories, np.flatnonzero(histories.frequency))
+        if not histories.n_animals:
+            raise DataError("The histories hold no animals, so there is nothing to fit.")
+        self._read_symbols()
+        self.variables = {name for side in model.formulas.items() for name in parse(*side).variables}
+        used = sorted(self.variables & histories.covariates.keys())
+        group, known = self._group_names(), self._class_names()
+        self.labels = labels or Labels(tuple(sorted_labels(group)), _mixture(model, known))
+        self.group = pd.Index(self.labels.groups).get_indexer(group)
+        mixture = self.labels.mixture
+        self.classes = len(mixture) if mixture else 1
+        self.known = pd.Index(mixture.levels if mixture else []).get_indexer(known)
+        keys = [self.group, *(self._covariate(name) for name in used), self.begin, self.state]
+        self.example, self.profile = distinct(keys if family.entry else [*keys, self.first], len(self.group))
+
+    @property
+    def grouped(self) -> bool:
+        return len(self.labels.groups) > 1
+
+    def _read_symbols(self) -> None:
+        histories, family = self.histories, self.family
+        caught, rows = histories.captures > 0, np.arange(len(histories.captures))
+        codes = histories.captures if family.live_states > 1 else caught.astype(np.int16)
+        self.symbols = np.zeros((len(rows), self.steps), np.int16)
+        starts = np.searchsorted(self.primary, np.arange(self.periods))
+        self.symbols[:, : self.periods] = np.maximum.reduceat(codes, starts, axis=1)
+        self.first = self.primary[caught.argmax(axis=1)]
+        self.last_column = caught.shape[1] - 1 - caught[:, ::-1].argmax(axis=1)
+        self.stop = np.where(histories.lost, self.primary[self.last_column] + 1, self.steps)
+        if not family.recaptures:
+            self.symbols[np.arange(self.steps) > self.first[:, None]] = 0
+        if family.recoveries and histories.recovered is not None:
+            found = histories.recovered > 0
+            self.symbols[found, histories.recovered[found]] = family.live_states + 1
+        if family.entry:
+            self.begin, self.state = np.zeros_like(rows), np.full_like(rows, 2)
+        else:
+            released = (self.stop > self.first + 1) | family.nested
+            self.begin = np.where(released, self.first + 1, self.steps)
+            self.state = self.symbols[rows, self.first].astype(np.intp) - 1
+
+    def _covariate(self, name: str, option: str = "", complete: bool = True) -> NDArray[Any]:
+        covariates = self.histories.covariates
+        if name not in covariates:
+            raise ModelError(
+                f'{option}: "{name}" is not a covariate of the animals. {suggestion(name, covariates)}'
+            )
+        if complete and (absent := int(self.histories.frequency @ missing(covariates[name]))):
+            raise DataError(
+                f'"{name}" is missing for {absent} animals; fill it in or leave those animals out.'
+            )
+        return covariates[name]
+
+    def _group_names(self) -> list[str]:
+        columns = [self._covariate(name, "groups") for name in self.model.groups]
+        example, code = distinct(columns, len(self.first))
+        names = np.array([".".join(label(column[row]) for column in columns) for row in example], object)
+        if len(set(names)) < len(names):
+            raise ModelError(
+                f'groups: the levels of {listing(self.model.groups)} clash when joined by "."; rename them.'
+            )
+        return list(names[code])
+
+    def _class_names(self) -> list[str | None]:
+        if self.model.hcov is None:
+            return [None] * len(self.first)
+        column = self._covariate(self.model.hcov, "hcov", complete=False)
+        return [
+            None if absent else label(value) for value, absent in zip(column, missing(column), strict=True)
+        ]
+
+    def ignored(self) -> list[str]:
+        """A sentence for each kind of record in the data that the family does not use."""
+        histories, family = self.histories, self.family
+        unused = {
+            'the states, which it pools; "multistate" uses them': len(histories.states) > family.live_states,
+            'the dead recoveries; "live-dead" uses them': not family.recoveries
+            and np.any(histories.recovered),
+            'the live recaptures; "live-dead" uses them': not family.recaptures
+            and ((histories.captures > 0).sum(axis=1) > 1).any(),
+        }
+        return [f'family = "{self.model.family}" ignores {what}.' for what, found in unused.items() if found]
+
+
+def _timeline(histories: Histories, model: Model, family: Family) -> tuple[Indices, NDArray[np.float64]]:
+    name = f'family = "{model.family}"'
+    if len(histories.sessions) > 1:
+        raise ModelError(
+            f"{name} follows animals through one series of occasions, but these data have "
+            f"{len(histories.sessions)} sessions with separate animals. Give each animal one history that "
+            "spans the study, with `intervals` between its occasions; use `groups` for separate populations."
+        )
+    columns = histories.captures.shape[1]
+    if histories.occasions[0] != columns:
+        raise DataError(
+            f"The histories have {columns} columns for {histories.occasions[0]} occasions; drop the rest."
+        )
+    if family.recoveries and histories.recovered is None:
+        raise ModelError(f'{name} needs dead recoveries; read the file with layout = "{model.family}".')
+    gaps = np.ones(columns - 1) if histories.intervals is None else histories.intervals
+    if family.nested and gaps.all():
+        raise ModelError(
+            f"{name} needs `intervals` that are 0 within a primary period, as in [0, 0, 1, 0, 0]."
+        )
+    if not family.nested and not gaps.all():
+        raise ModelError(
+            f'{name} needs `intervals` above 0; for primary periods of several occasions use "robust".'
+        )
+    if not gaps.any():
+        raise ModelError(f'{name} needs two or more occasions with time between them; else use "closed".')
+    between = gaps[gaps > 0]
+    time = np.concatenate([[1.0], between, between[-1:] if family.recoveries else []])
+    return np.concatenate([[0], np.cumsum(gaps > 0)]), time
+
+
+def _mixture(model: Model, known: list[str | None]) -> Mixture | None:
+    mixture = Mixture.find(model)
+    if model.hcov is None:
+        return mixture
+    levels = tuple(sorted_labels(name for name in known if name is not None))
+    if len(levels) != (len(mixture) if mixture else 2):
+        raise ModelError(
+            f'hcov: "{model.hcov}" has the {len(levels)} levels {listing(levels)}, but there must be one for '
+            f"each class of {mixture.predictor if mixture else 'h2'}."
+        )
+    return Mixture(mixture.predictor if mixture else "h2", levels)
