@@ -1,89 +1,226 @@
-"""Capture and trap files in secr's text layout."""
+"""Captures and detectors, from the files that field workers keep."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from secrjax.data.capthist import Capthist, Session
-from secrjax.data.columns import sorted_labels
+from secrjax.data.capthist import Capthist
+from secrjax.data.columns import label, sorted_labels
 from secrjax.data.traps import Traps
-from secrjax.io.text import read_text
+from secrjax.errors import DataError, choice
+from secrjax.io import options
+from secrjax.io.coordinates import Projection
+from secrjax.io.deployments import DEPLOYMENTS
+from secrjax.io.extras import extra_covariates
+from secrjax.io.layouts import EVERY_SESSION, Layout, LayoutReader
+from secrjax.io.options import Style
+from secrjax.io.problems import Problems, doubt
+from secrjax.io.records import read_records
+from secrjax.io.rfiles import is_r_file, r_object
+from secrjax.io.roles import Schema
+from secrjax.io.schedule import schedules
+from secrjax.io.secr_objects import r_captures, r_sessions, r_traps
+from secrjax.io.sources import Source, is_path, load_table, source_names
+from secrjax.io.survey import assign_layouts, build_sessions, deploy, read_layouts
+from secrjax.io.table import Table
+
+CAPTURES = Schema(
+    "captures",
+    "capture_columns",
+    ("session", "animal", "occasion", "detector"),
+    ("date", "time", "x", "y"),
+    numeric=("occasion",),
+    optional="session",
+    instead={"occasion": "date", "detector": "x"},
+    ragged=True,
+    sheet_option="captures_sheet",
+)
 
 
-def _rows(path: Any) -> pd.DataFrame:
-    lines = (line.partition("#")[0].split() for line in read_text(path).split("\n"))
-    return pd.DataFrame([line for line in lines if line], dtype=object)
-
-
-def _typed(values: pd.Series) -> Any:
-    values = values.where(values != "NA", None)
-    try:
-        return values.to_numpy(float)
-    except ValueError:
-        return values.to_numpy(object)
-
-
-def read_traps(traps: Any, detector: str = "multi", *, trap_covariates: Any = ()) -> Traps:
-    """A layout of detectors."""
-    rows = _rows(traps)
-    slash = [*rows.iloc[0], "/"].index("/")
-    usage = rows.iloc[:, 3:slash].to_numpy()
-    if usage.shape[1] == 1:
-        usage = np.array([list(text) for text in usage[:, 0]])
-    return Traps(
-        rows[[1, 2]].to_numpy(float),
+def read_traps(
+    traps: Source,
+    detector: str | None = None,
+    *,
+    trap_columns: Mapping[str, Any] | None = None,
+    trap_covariates: Sequence[str] | None = None,
+    varying_covariates: Mapping[str, Sequence[str]] | None = None,
+    traps_sheet: str | int | None = None,
+    crs: str | int | None = None,
+    lonlat: bool | None = None,
+    missing: Sequence[str | float] | None = None,
+    ignore_case: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Traps:
+    """One layout of detectors, from a file or a DataFrame. The keywords are those of `read_capthist`."""
+    style = Style(encoding, decimal, missing=missing, ignore_case=ignore_case)
+    reader = LayoutReader(
         detector,
-        ids=tuple(rows[0]),
-        usage=usage.astype(float) if usage.size else None,
-        covariates={name: _typed(rows[slash + 1 + i]) for i, name in enumerate(trap_covariates)},
+        style,
+        Projection(crs, lonlat),
+        trap_columns,
+        trap_covariates,
+        varying_covariates,
+        traps_sheet,
     )
+    problems, name = Problems(), source_names({"": traps}, "traps")[""]
+    with problems.gathering():
+        layout, *others = reader.read(traps, name, None, problems).values()
+        if others:
+            problems.add(f"{name} holds the detectors of several sessions. Read it with read_capthist.")
+        if layout.periods is not None:
+            doubt(f"{name}: deployments become effort only in read_capthist, which knows the occasions.")
+    problems.settle()
+    return layout.traps
 
 
 def read_capthist(
-    captures: Any,
-    traps: Any,
-    detector: str = "multi",
+    captures: Source | Sequence[Source] | Mapping[str, Source],
+    traps: Source | Traps | Sequence[Source | Traps] | Mapping[str, Source | Traps] | None = None,
+    detector: str | None = None,
     *,
-    format: str = "trapID",
-    covariates: Any = (),
-    trap_covariates: Any = (),
-    occasions: Any = None,
-    occasion_covariates: Any = None,
-    session_covariates: Any = None,
+    format: str | None = None,
+    covariates: Sequence[str] | None = None,
+    trap_covariates: Sequence[str] | None = None,
+    varying_covariates: Mapping[str, Sequence[str]] | None = None,
+    occasion_covariates: Source | Mapping[str, Any] | None = None,
+    session_covariates: Source | Mapping[str, Any] | None = None,
+    occasions: int | Sequence[int] | Mapping[str, int] | None = None,
+    occasion_lengths: Sequence[Any] | Mapping[str, Sequence[float]] | None = None,
+    no_capture: str = "NONE",
+    start_date: str | date | Sequence[str | date] | Mapping[str, str | date] | None = None,
+    occasion_days: float | Sequence[float] | Mapping[str, float] | None = None,
+    day_first: bool | None = None,
+    deployments: Source | None = None,
+    crs: str | int | None = None,
+    lonlat: bool | None = None,
+    capture_columns: Mapping[str, Any] | None = None,
+    trap_columns: Mapping[str, Any] | None = None,
+    deployment_columns: Mapping[str, Any] | None = None,
+    captures_sheet: str | int | None = None,
+    traps_sheet: str | int | None = None,
+    deployments_sheet: str | int | None = None,
+    missing: Sequence[str | float] | None = None,
+    ignore_case: bool | None = None,
+    conflicts: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Capthist:
-    """Captures and their detectors."""
-    rows = _rows(captures)
-    names = sorted_labels(rows[0])
-    files = traps if isinstance(traps, Mapping) else dict.fromkeys(names, traps)
-    layouts = {f: read_traps(f, detector, trap_covariates=trap_covariates) for f in files.values()}
-    sessions = []
-    for place, name in enumerate(names):
-        layout, own = layouts[files[name]], rows[rows[0] == name]
-        last = own[2].astype(int).abs().max() if layout.usage is None else layout.usage.shape[1]
-        own = own[own[1] != "NONE"]
-        animals = sorted_labels(own[1])
-        animal, occasion = pd.Index(animals).get_indexer(own[1]), own[2].to_numpy(int)
-        if format == "XY":
-            site = np.abs(own[[3, 4]].to_numpy(float)[:, None] - layout.xy).sum(axis=2).argmin(axis=1)
-        else:
-            site = pd.Index(layout.ids).get_indexer(own[3])
-        keys, count = np.unique(
-            np.column_stack([animal, abs(occasion) - 1, site]), axis=0, return_counts=True
-        )
-        first = own.groupby(animal).first()
-        sessions.append(
-            Session(
-                name,
-                layout,
-                np.broadcast_to(occasions or last, len(names))[place],
-                tuple(animals),
-                np.column_stack([keys, count if detector == "count" else np.ones_like(count)]),
-                died=np.isin(np.arange(len(animals)), animal[occasion < 0]),
-                covariates={c: _typed(first[4 + (format == "XY") + i]) for i, c in enumerate(covariates)},
-            )
-        )
-    return Capthist(
-        tuple(sessions), occasion_covariates=occasion_covariates, session_covariates=session_covariates
+    """Capture histories from text files, workbooks, R's data files or DataFrames.
+
+    Captures have the columns session, animal, occasion (or date) and detector (or x and y); traps have
+    detector, x and y, then any usage. Other columns are covariates. `detector` is "multi" (the default),
+    "single", "proximity" or "count". One `DataError` lists every fault of every file, and doubts are
+    `DataWarning`s. docs/data.md describes each keyword.
+    """
+    style = Style(encoding, decimal, day_first, missing, ignore_case, conflicts)
+    reader = LayoutReader(
+        detector,
+        style,
+        Projection(crs, lonlat),
+        trap_columns,
+        trap_covariates,
+        varying_covariates,
+        traps_sheet,
     )
+    names = options.names("covariates", covariates)
+    schema = _schema(format, detector).chosen(capture_columns, names)
+    if not isinstance(no_capture, str) and not options.is_whole(no_capture):
+        raise options.wrong("no_capture", "the animal ID that marks an empty session", no_capture)
+    marker, problems = str(no_capture), Problems()
+
+    sources, own_layouts, own_occasions = _capture_sources(captures, captures_sheet, reader, marker, problems)
+    tables: list[Table] = []
+    for _, source, name in sources:
+        with problems.gathering():
+            sheet = captures_sheet if is_path(source) else None
+            tables.append(load_table(source, schema, style, problems, sheet, name))
+    records, sessions, last = None, [], None
+    if tables and len(tables) == len(sources):
+        by_date = "occasion" not in schema.named and (
+            "date" in schema.named or (start_date, occasion_days) != (None, None)
+        )
+        with problems.gathering():
+            records = read_records(
+                tables, [session for session, *_ in sources], names, marker, by_date, problems
+            )
+            sessions = sorted_labels(filter(None, records.rows["session"].unique()))
+            last = int(np.nan_to_num(records.rows["occasion"].abs().max())) or None
+
+    if traps is None and is_path(captures) and Path(captures).suffix.lower() in (".xlsx", ".xlsm"):  # type: ignore[arg-type]
+        traps = captures
+    layouts = own_layouts
+    if traps is not None:
+        with problems.gathering():
+            layouts = read_layouts(traps, sessions, reader, last, problems)
+    elif not layouts and not problems:
+        problems.add("Give `traps`, the file or DataFrame of detectors.")
+    deployed = None
+    if deployments is not None:
+        with problems.gathering():
+            deployed = load_table(
+                deployments, DEPLOYMENTS.chosen(deployment_columns, []), style, problems, deployments_sheet
+            )
+    if records is None or not layouts or (deployments is not None and deployed is None):
+        raise DataError(*problems.found or ["`traps` names no file. Give one, or one for each session."])
+
+    built, extras = [], {}
+    with problems.gathering():
+        layouts = assign_layouts(layouts, records, problems)
+        layouts = layouts if deployed is None else deploy(layouts, deployed, problems)
+        given = own_occasions or None if occasions is None else occasions
+        plans = schedules(list(layouts), given, start_date, occasion_days, occasion_lengths)
+        built = [session for session in build_sessions(records, layouts, plans, problems) if session]
+    with problems.gathering():
+        extras["session_covariates"] = extra_covariates("session", session_covariates, list(layouts), style)
+    problems.settle()
+    numbers = [str(number + 1) for number in range(max(session.occasions for session in built))]
+    return Capthist(
+        tuple(built),
+        occasion_covariates=extra_covariates("occasion", occasion_covariates, numbers, style),
+        **extras,
+    )
+
+
+def _schema(format: Any, detector: str | None) -> Schema:
+    schema = replace(CAPTURES, others=CAPTURES.others + ("count",) * (detector == "count"))
+    if format is None:
+        return schema
+    spelling = {"trapid": "trapID", "xy": "XY"}.get(str(format).lower(), format)
+    others = tuple(role for role in schema.others if role not in ("x", "y"))
+    if choice("format", spelling, ("trapID", "XY"), DataError) == "trapID":
+        return replace(schema, others=others)
+    order = (*schema.order[:3], "x", "y")
+    return replace(schema, order=order, others=others, numeric=order[2:], instead={"occasion": "date"})
+
+
+def _capture_sources(
+    captures: Any, sheet: Any, reader: LayoutReader, marker: str, problems: Problems
+) -> tuple[list[tuple[str, Any, str]], dict[str, Layout | None], dict[str, int]]:
+    """Each table of captures with its session and name; and the layouts and occasions in an R capthist."""
+    if is_r_file(captures) and (
+        found := r_object(captures, ("capthist", "data.frame"), sheet, "captures_sheet")
+    ).is_a("capthist"):
+        file, sources = Path(captures).name, []
+        layouts: dict[str, Layout | None] = {}
+        occasions = {}
+        for session, part in r_sessions(found).items():
+            layout = reader.ready(r_traps(part, reader.detector, file), file, from_file=True)
+            rows, occasions[session] = r_captures(part, layout.traps, marker, file)
+            layouts[session] = layout
+            sources.append((session, rows, f'{file}, session "{session}"'))
+        return sources, layouts, occasions
+    if isinstance(captures, Mapping):
+        given = {label(session): source for session, source in captures.items()}
+    else:
+        listed = list(captures) if options.is_list(captures) else [captures]
+        given = {str(number): source for number, source in enumerate(listed, start=1)}
+    files = [Path(source) for source in given.values() if is_path(source)]
+    if not given or len(set(files)) < len(files) or EVERY_SESSION in given:
+        problems.add("`captures` must name one or more files, each once.")
+    names = source_names(given, "captures")
+    return [(key if isinstance(captures, Mapping) else "1", given[key], names[key]) for key in given], {}, {}

@@ -19,6 +19,16 @@ _CONTROLS = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _SPACES = re.compile("[\xa0\u2000-\u200a\u202f\u3000]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 _WESTERN_LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøùúûüýßœšžðþ"
+_STRAY = "secrjax-cp1252"
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    """Read the few bytes of a UTF-8 file that another editor left in the Windows code page."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_STRAY, _as_cp1252)
 
 
 def existing_file(path: str | PathLike[str]) -> Path:
@@ -57,20 +67,29 @@ def read_text(path: str | PathLike[str], encoding: str | None = None) -> str:
 
 def decode(content: bytes, name: str, encoding: str | None = None) -> str:
     """`content` as text, with plain spaces and line ends. `name` is what an error calls it."""
+    errors = "strict" if encoding else _STRAY
     encoding = encoding or _encoding(content)
     try:
-        text = content.decode(encoding)
+        text = content.decode(encoding, errors if encoding == "utf-8" else "strict")
     except LookupError:
         raise DataError(f'encoding = "{encoding}" is not known; try "utf-8" or "cp1252".') from None
     except UnicodeError:
         raise DataError(f"{name} is not {encoding} text. Save it as UTF-8, or give `encoding`.") from None
     text = text.rstrip("\x1a\x00")
-    if _CONTROLS.search(text):
-        raise DataError(f"{name} is not a text file. Save the table as CSV or as plain text.")
-    if not text.isascii():
-        text = _SPACES.sub(" ", _INVISIBLE.sub("", unicodedata.normalize("NFC", text)))
-        text = text.replace("\u2212", "-")
-    return re.sub("\r*\n|\r", "\n", text) if "\r" in text else text
+    if control := _CONTROLS.search(text):
+        line = len(re.findall("\r*\n|\r", text[: control.start()])) + 1
+        raise DataError(
+            f"{name}, line {line}: the control character {control[0]!r} shows that this is not plain text. "
+            "Remove it, or save the table as CSV."
+        )
+    return plain(re.sub("\r*\n|\r", "\n", text) if "\r" in text else text)
+
+
+def plain(text: str) -> str:
+    """`text` with one spelling of each accent, space and minus sign, and no invisible marks."""
+    if text.isascii():
+        return text
+    return _SPACES.sub(" ", _INVISIBLE.sub("", unicodedata.normalize("NFC", text))).replace("\u2212", "-")
 
 
 def _encoding(content: bytes) -> str:
@@ -81,11 +100,12 @@ def _encoding(content: bytes) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 5 and min(even, odd) < len(head) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        return _code_page(content)
-    return "utf-8"
+    if content.isascii() or content.startswith(codecs.BOM_UTF8):
+        return "utf-8"
+    text = content.decode("utf-8", "ignore")
+    stray = len(content) - len(text.encode())
+    accented = len(text) - len(text.encode("ascii", "ignore"))
+    return "utf-8" if stray * 4 <= accented else _code_page(content)
 
 
 def _code_page(content: bytes) -> str:

@@ -1,0 +1,171 @@
+"""The captures of one session, checked against its detectors and occasions."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from secrjax.data.capthist import Session
+from secrjax.data.traps import Traps
+from secrjax.errors import suggestion
+from secrjax.io.coordinates import nearest_gap
+from secrjax.io.layouts import Layout
+from secrjax.io.problems import Problems, counted, doubt
+from secrjax.io.records import Records
+from secrjax.io.table import Cells, mapped
+
+Indices = NDArray[np.int64]
+_MOST_SUGGESTIONS = 30
+
+
+def find_detectors(
+    ids: Cells, layout: Layout, ignore_case: bool | None, where: Callable[[int], str], problems: Problems
+) -> Indices:
+    """The position of each named detector in the layout; -1, and a problem, for one that is not there."""
+    known = layout.traps.ids
+    places = {name: place for place, name in enumerate(known)}
+    folded = {name.casefold(): place for name, place in places.items()} if ignore_case else {}
+    found = mapped(ids, lambda name: places.get(name, folded.get(name.casefold(), -1)), np.int64)
+    unpadded = {name.lstrip("0"): name for name in known}
+
+    @cache
+    def hint(name: str) -> str:
+        if twin := unpadded.get(name.removesuffix(".0").lstrip("0")):
+            return f'Did you mean "{twin}"? IDs are text, so write them alike in both files.'
+        if any(name.casefold() == other.casefold() for other in known):
+            return f"{suggestion(name, known)} Correct it, or give ignore_case = true."
+        return suggestion(name, known) if hint.cache_info().currsize < _MOST_SUGGESTIONS else "Correct it."
+
+    problems.rows(
+        found < 0, where, lambda i: f'detector "{ids[i]:.60}" is not in {layout.name}. {hint(ids[i])}'
+    )
+    return found
+
+
+def locate(
+    records: Records, rows: Indices, occasion: Indices, layout: Layout, traps: Traps, problems: Problems
+) -> Indices:
+    """The detector of each row, by its ID or by its x and y; -1 where there is none."""
+    xy = records.rows[["x", "y"]].to_numpy()[rows]
+    by_xy = np.isfinite(xy[:, 0])
+    named, placed, xy = rows[~by_xy], rows[by_xy], xy[by_xy]
+    site = np.empty(len(rows), np.int64)
+    ids, style = records.rows["detector"].to_numpy(object)[named], records.tables[0].style
+    site[~by_xy] = find_detectors(ids, layout, style.ignore_case, lambda i: records.where(named[i]), problems)
+    if len(placed):
+        distance, near = KDTree(layout.written_xy).query(xy, k=list(range(1, min(len(traps), 8) + 1)))
+        close = distance <= min(nearest_gap(layout.written_xy) / 20, 5)
+        # Of two detectors in one place, the capture belongs to the one that was set.
+        used = (
+            True
+            if traps.usage is None
+            else traps.usage[near, np.minimum(occasion[by_xy], traps.usage.shape[1])[:, None] - 1] > 0
+        )
+        site[by_xy] = np.where(close[:, 0], near[np.arange(len(near)), (close & used).argmax(axis=1)], -1)
+        problems.rows(
+            ~close[:, 0],
+            lambda i: records.where(placed[i]),
+            lambda i: (
+                f"{layout.name} has no detector at ({xy[i, 0]:.10g}, {xy[i, 1]:.10g}). The nearest is "
+                f'"{traps.ids[near[i, 0]]}", {distance[i, 0]:.3g} away; correct the coordinates.'
+            ),
+        )
+    return site
+
+
+def build_session(
+    name: str,
+    records: Records,
+    rows: Indices,
+    signed: Indices,
+    layout: Layout,
+    traps: Traps,
+    extent: tuple[int, str],
+    problems: Problems,
+) -> Session | None:
+    """The session of `rows`, whose occasions are `signed`; None if anything is at fault.
+
+    `extent` is the number of occasions and what sets it.
+    """
+    occasions, authority = extent
+    ids, animal, covariates = records.animals(rows, problems)
+    occasion = np.abs(signed)
+    site = locate(records, rows, occasion, layout, traps, problems)
+
+    def where(i: int) -> str:
+        return records.where(rows[i])
+
+    problems.rows(
+        occasion > occasions,
+        where,
+        lambda i: (
+            f'occasion {occasion[i]} is out of range: by {authority}, session "{name}" has {counted(occasions, "occasion")}. Correct one or the other.'
+        ),
+    )
+    valid = (site >= 0) & (occasion <= occasions)
+    if traps.usage is not None:
+        problems.rows(
+            valid & (traps.usage[site, np.minimum(occasion, occasions) - 1] == 0),
+            where,
+            lambda i: (
+                f'animal "{ids[animal[i]]}" is at detector "{traps.ids[site[i]]}" on occasion {occasion[i]}, when its '
+                f"effort is zero. Correct the row, or {'the deployments' if layout.periods else f'the usage in {layout.name}'}."
+            ),
+        )
+    death = np.full(len(ids), np.iinfo(np.int64).max)
+    np.minimum.at(death, animal[signed < 0], occasion[signed < 0])
+    problems.rows(
+        occasion > death[animal],
+        where,
+        lambda i: (
+            f'animal "{ids[animal[i]]}" is seen on occasion {occasion[i]}, after its death on occasion '
+            f"{death[animal[i]]}. Correct the ID, or remove the minus sign that marks the death."
+        ),
+    )
+    visit = animal * (occasion.max(initial=0) + 1) + occasion
+    if traps.detector in ("multi", "single"):
+        _, first, which = np.unique(visit, return_index=True, return_inverse=True)
+        other = first[which]
+        problems.rows(
+            valid & valid[other] & (site != site[other]),
+            where,
+            lambda i: (
+                f'animal "{ids[animal[i]]}" is in "{traps.ids[site[i]]}" on occasion {occasion[i]}, and also in '
+                f'"{traps.ids[site[other[i]]]}" ({where(other[i])}). A {traps.detector} trap holds it for the occasion: '
+                'remove one row, or use detector = "proximity".'
+            ),
+        )
+    if problems:
+        return None
+    _, first, which = np.unique(visit * len(traps) + site, return_index=True, return_inverse=True)
+    count = np.bincount(which, records.rows["count"].to_numpy()[rows]).astype(np.int64)
+    if traps.detector != "count" and len(first) < len(rows):
+        repeat = int(np.argmax(first[which] != np.arange(len(rows))))
+        doubt(
+            f'{where(repeat)}: merged {counted(len(rows) - len(first), "repeated row")} in session "{name}", as a '
+            f'{traps.detector} detector records an animal once an occasion. To count them, use detector = "count".'
+        )
+        count[:] = 1
+    if (
+        traps.detector == "single"
+        and (shared := pd.Index((occasion * len(traps) + site)[first]).duplicated()).any()
+    ):
+        doubt(
+            f"{where(first[shared][0])}: a single-catch trap holds a second animal on one occasion "
+            f'({counted(int(shared.sum()), "row")} in all). Check the rows, or use detector = "multi".'
+        )
+    if authority == "the captures" and len(rows) and (gap := _longest_gap(occasion)) > 100:
+        doubt(
+            f'{where(int(occasion.argmax()))}: session "{name}" has {gap} occasions in a row without a capture. Check that occasions count from 1.'
+        )
+    detections = np.column_stack([animal[first], occasion[first] - 1, site[first], count])
+    return Session(
+        name, traps, occasions, tuple(ids), detections, died=death <= occasions, covariates=covariates
+    )
+
+
+def _longest_gap(occasion: Indices) -> int:
+    return int(np.diff(np.unique(occasion), prepend=0).max()) - 1

@@ -1,0 +1,177 @@
+"""The rows of capture files, each with its animal, time and place."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from secrjax.data.columns import sorted_labels
+from secrjax.data.limits import MOST_COUNT, MOST_OCCASIONS
+from secrjax.errors import listing
+from secrjax.io.covariates import by_animal, is_missing, name_columns, one_case, typed
+from secrjax.io.dates import row_dates
+from secrjax.io.numbers import required_numbers, to_numbers
+from secrjax.io.problems import Problems, doubt
+from secrjax.io.table import DATE, Cells, Column, Table, mapped, mostly
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """The rows of all `tables`, end to end. `rows` has a column for each role, and counts from 0.
+
+    A row has an `occasion` or a `moment`. An `empty` row only stands for its session, and a row that is
+    not `sound` has been reported.
+    """
+
+    tables: list[Table]
+    rows: pd.DataFrame
+    covariates: dict[str, NDArray[Any]]
+
+    def where(self, row: int) -> str:
+        """The file and line of a row."""
+        for table in self.tables[:-1]:
+            if row < len(table):
+                return table.where(row)
+            row -= len(table)
+        return self.tables[-1].where(row)
+
+    def animals(
+        self, rows: NDArray[np.int64], problems: Problems
+    ) -> tuple[list[str], NDArray[np.int64], dict[str, NDArray[Any]]]:
+        """The sorted IDs in these rows, each row's place among them, and the covariates of each."""
+        labels = self.rows["animal"].to_numpy(object)[rows]
+        ids = sorted_labels(pd.unique(labels))
+        animal = pd.Index(ids, dtype=object).get_indexer(pd.Index(labels, dtype=object)).astype(np.int64)
+        style = self.tables[0].style
+        covariates = {
+            name: by_animal(
+                values[rows], animal, name, style, lambda i: self.where(rows[i]), labels, problems
+            )
+            for name, values in self.covariates.items()
+        }
+        return ids, animal, covariates
+
+
+def read_records(
+    tables: list[Table],
+    sessions: list[str],
+    covariates: list[str],
+    no_capture: str,
+    by_date: bool,
+    problems: Problems,
+) -> Records:
+    """The rows of `tables`. `sessions` names the session of each table that has no column for it."""
+    parts = [
+        _rows(table, name, no_capture, by_date, problems)
+        for table, name in zip(tables, sessions, strict=True)
+    ]
+    records = Records(tables, pd.concat(parts, ignore_index=True), {})
+    rows, style = records.rows, tables[0].style
+    for role, merge in (("session", True), ("animal", False)):
+        rows[role] = pd.Series(
+            one_case(rows[role].to_numpy(object), role, style, records.where, merge), dtype=object
+        )
+    _doubt_lost_zeros(pd.unique(rows["animal"].to_numpy(object)), tables[0].name)
+    spare: dict[str, list[Column | None]] = {}
+    for place, table in enumerate(tables):
+        with problems.gathering():
+            for column in name_columns(table.spare(), covariates, "covariates", table):
+                name = next(
+                    (known for known in spare if place and known.casefold() == column.name.casefold()),
+                    column.name,
+                )
+                spare.setdefault(name, [None] * len(tables))[place] = column
+    for name, columns in spare.items():
+        cells = [
+            np.full(len(t), "", object) if c is None else c.cells
+            for t, c in zip(tables, columns, strict=True)
+        ]
+        joined = np.where(rows["empty"], "", np.concatenate(cells))
+        with problems.gathering():
+            column = Column(name, joined, 0, any(one.categorical for one in columns if one))
+            records.covariates[name] = typed(tables[0], column, records.where)
+    return records
+
+
+def _rows(table: Table, session: str, no_capture: str, by_date: bool, problems: Problems) -> pd.DataFrame:
+    blank: Cells = np.full(len(table), "", object)
+    text = {
+        role: table[role] if role in table.roles else blank for role in ("animal", "detector", "x", "state")
+    }
+    sessions = table["session"] if "session" in table.roles else np.full(len(table), session, object)
+    unknown = mapped(text["animal"], {"", "NA", "N/A", "n/a", "NaN", "#N/A"}.__contains__, bool)
+    nowhere = is_missing(text["detector"], table.style) & is_missing(text["x"], table.style)
+    alone = ~pd.Series(sessions).duplicated(keep=False).to_numpy()
+    empty = mapped(text["animal"], lambda word: word.casefold() == no_capture.casefold(), bool)
+    empty |= unknown & alone & (nowhere | (text["detector"] == "0"))
+    problems.rows(sessions == "", table.where, lambda row: "the session is blank. Fill it in.")
+    problems.rows(
+        unknown & ~empty,
+        table.where,
+        lambda row: (
+            f'the animal has no ID ("{text["animal"][row]}"). Give it one, or remove the row; to mark a '
+            f"session without captures, write {no_capture}."
+        ),
+    )
+    numbers = {role: np.full(len(table), np.nan) for role in ("occasion", "moment", "x", "y")}
+    count, real = np.ones(len(table)), table.take(~empty)
+    dated = "date" in table.roles and (by_date or "occasion" not in table.roles)
+    role = "date" if dated else "occasion"
+    if dated or mostly(table[role], lambda word: DATE.fullmatch(word) or (by_date and len(word) == 8)):
+        numbers["moment"][~empty] = row_dates(real, role, problems) if len(real) else []
+    else:
+        numbers["occasion"] = _occasions(table, empty, problems)
+    if "detector" not in table.roles and "x" in table.roles and len(real):
+        numbers["x"][~empty], numbers["y"][~empty] = (required_numbers(real, axis, problems) for axis in "xy")
+    if "count" in table.roles:
+        count = np.where(empty, 1, to_numbers(table, table["count"]))
+        wrong = ~((count >= 0) & (count <= MOST_COUNT) & (count % 1 == 0))
+        problems.rows(
+            wrong,
+            table.where,
+            lambda row: (
+                f'count "{table["count"][row]}" is not a whole number from 0 to {MOST_COUNT:,}. Correct it.'
+            ),
+        )
+        count[wrong] = 1
+    located = "x" not in table.roles or "detector" in table.roles or np.isfinite(numbers["x"] + numbers["y"])
+    timed = np.isfinite(numbers["occasion"]) | np.isfinite(numbers["moment"])
+    labels = {"session": sessions, **{role: text[role] for role in ("animal", "detector", "state")}}
+    return pd.DataFrame(
+        {role: pd.Series(cells, dtype=object) for role, cells in labels.items()}
+        | numbers
+        | {
+            "count": count,
+            "empty": empty | (count == 0),
+            "sound": ~unknown & (sessions != "") & timed & located,
+        }
+    )
+
+
+def _occasions(table: Table, empty: NDArray[np.bool_], problems: Problems) -> NDArray[np.float64]:
+    cells = table["occasion"]
+    values = to_numbers(table, cells)
+    wrong = ~((np.abs(values) >= 1) & (np.abs(values) <= MOST_OCCASIONS) & (values % 1 == 0))
+
+    def fault(row: int) -> str:
+        if abs(values[row]) > MOST_OCCASIONS:
+            return (
+                f"occasion {cells[row]} is past the limit of {MOST_OCCASIONS:,}. If it is a date, give "
+                "`start_date` and `occasion_days`."
+            )
+        return f'occasion "{cells[row]:.60}" is not a whole number from 1 (negative for a death). Correct it.'
+
+    problems.rows(wrong & (~empty | (np.abs(values) > MOST_OCCASIONS)), table.where, fault)
+    return np.where(wrong, np.nan, values)
+
+
+def _doubt_lost_zeros(ids: Any, name: str) -> None:
+    known = set(ids) - {""}
+    if twins := [
+        f'"{one}" and "{one.lstrip("0")}"' for one in ids if one[:1] == "0" and one.lstrip("0") in known
+    ][:3]:
+        doubt(
+            f"{name}: animals {listing(twins)} were kept apart, as IDs are text. If they are one, correct the file."
+        )

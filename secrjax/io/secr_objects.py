@@ -1,0 +1,81 @@
+"""The capthist, traps and mask objects of R's secr."""
+
+import numpy as np
+import pandas as pd
+
+from secrjax.data.columns import as_column
+from secrjax.data.traps import DETECTORS, Traps
+from secrjax.errors import DataError, listing
+from secrjax.io.problems import counted, doubt
+from secrjax.io.rfiles import RValue
+
+
+def r_sessions(value: RValue) -> dict[str, RValue]:
+    """The parts of an object that may have one session or several."""
+    several = value.node.info.type.name == "VEC" and not value.is_a("data.frame")
+    return value.items() if several else {next(iter(value.strings("session")), "1"): value}
+
+
+def r_covariates(value: RValue, rows: int) -> pd.DataFrame:
+    """The covariates that secr keeps in an attribute, for `rows` animals, detectors or cells."""
+    found = value.attribute("covariates")
+    frame = pd.DataFrame() if found is None else found.frame()
+    return frame if len(frame) == rows else pd.DataFrame(index=range(rows))
+
+
+def r_traps(value: RValue | None, detector: str | None, file: str) -> Traps:
+    """A traps object, or that of a capthist. `detector` overrides its type."""
+    value = value.attribute("traps") if value is not None and value.is_a("capthist") else value
+    if value is None or not {"x", "y"} <= set(points := value.frame()):
+        raise DataError(f"{file}: the object has no detectors with x and y.")
+    kinds = set(value.strings("detector")) or {"multi"}
+    if len(kinds) > 1 or not kinds <= {*DETECTORS, *(["capped"] if detector else [])}:
+        raise DataError(
+            f"{file}: detectors of type {listing(sorted(kinds))} are not supported; use one of {listing(DETECTORS)}."
+        )
+    columns = r_covariates(value, len(points))
+    covariates = {str(name): as_column(column.astype(object)) for name, column in columns.items()}
+    varying = value.attribute("timevaryingcov")
+    for name, part in (varying.items() if varying else {}).items():
+        titles = [one if isinstance(one, str) else columns.columns[int(one) - 1] for one in part.array()]
+        covariates = {title: column for title, column in covariates.items() if title not in titles}
+        covariates[name] = as_column(columns[titles].astype(object).to_numpy())
+    usage = value.attribute("usage")
+    return Traps(
+        points[["x", "y"]].to_numpy(float),
+        detector or kinds.pop(),
+        ids=tuple(value.row_names()),
+        usage=None if usage is None else usage.array().reshape(len(points), -1),
+        covariates=covariates,
+    )
+
+
+def r_captures(value: RValue, traps: Traps, no_capture: str, file: str) -> tuple[pd.DataFrame, int]:
+    """The rows of a capture file for one session of a capthist, and its number of occasions."""
+    counts = np.nan_to_num(value.array()).astype(np.int64)
+    if counts.ndim == 2 and np.abs(counts).max(initial=0) <= len(traps):  # before secr 3, trap numbers
+        animal, occasion = np.nonzero(counts)
+        site, count = np.abs(counts[animal, occasion]) - 1, np.sign(counts[animal, occasion])
+    elif counts.ndim == 3 and counts.shape[2] == len(traps):
+        animal, occasion, site = np.nonzero(counts)
+        count = counts[animal, occasion, site]
+    else:
+        raise DataError(f"{file}: the capthist does not match its traps. Check it with verify() in R.")
+    if unseen := len(counts) - len(set(animal)):
+        doubt(f"{file}: left out {counted(unseen, 'animal')} with no detection.")
+    if not len(animal):
+        empty = {"animal": [no_capture], "occasion": [counts.shape[1]], "detector": [""]}
+        return pd.DataFrame(empty), counts.shape[1]
+    labels = value.attribute("dimnames")
+    ids = RValue(labels.node.value[0]).array() if labels else np.empty(0)
+    if len(set(ids)) != len(counts):
+        ids = np.arange(1, len(counts) + 1)
+    rows = pd.DataFrame(
+        {
+            "animal": ids[animal],
+            "occasion": np.sign(count) * (occasion + 1),
+            "detector": np.array(traps.ids)[site],
+        }
+    )
+    rows = pd.concat([rows, r_covariates(value, len(counts)).iloc[animal].reset_index(drop=True)], axis=1)
+    return rows.iloc[np.repeat(rows.index, np.abs(count))], counts.shape[1]
