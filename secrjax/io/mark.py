@@ -8,7 +8,6 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -67,7 +66,7 @@ def read_inp(
     choice("layout", layout, LAYOUTS, DataError)
     groups = _groups(group_columns)
     names = _covariate_names(covariates, groups)
-    statements = _statements(Path(path))
+    statements = _statements(path)
     matrices = any(_MATRIX.fullmatch(statement.text) for statement in statements)
     problems: list[str] = []
     if layout == "recovery-matrix" or (matrices and layout == "recovery"):
@@ -120,8 +119,8 @@ def _covariate_names(covariates: Any, groups: list[dict[str, Any]]) -> list[str]
     return list(names)
 
 
-def _statements(path: Path) -> list[_Statement]:
-    text = re.sub(r"\r\n?", "\n", read_text(path)).replace("\x1a", "").replace("−", "-")
+def _statements(path: str | PathLike[str]) -> list[_Statement]:
+    text = read_text(path)
     text = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
     if stray := re.search(r"/\*|\*/", text):
         line = text.count("\n", 0, stray.start()) + 1
@@ -238,7 +237,7 @@ def _matrix_rows(statements: list[_Statement], groups: int, problems: list[str])
             tables.append((statement, [statement]))
     if len(tables) != groups:
         raise DataError(
-            f"{tables[-1][0].place}: the file has {len(tables)} recovery matrices, but {groups} are expected; "
+            f"{tables[-1][0].place}: there are {len(tables)} recovery matrices, but {groups} are expected; "
             'name them with `group_columns`, as in {"sex": ["male", "female"]}.'
         )
     rows, years = [], len(tables[0][1][0].words) if tables[0][1] else 0

@@ -79,13 +79,13 @@ class Draw:
                 sources.append(self.rng.choice(rows, caught, p=weight / weight.sum()))
         return np.concatenate(sources)
 
-    def _pick(self, weights: NDArray[np.float64]) -> Indices:
+    def _pick(self, weights: Any) -> Indices:
         """One column of each row, in proportion to its weight."""
         bounds = np.cumsum(np.maximum(weights, 0), axis=1)
         return (bounds[:, :-1] <= self.rng.random((len(bounds), 1)) * bounds[:, -1:]).sum(axis=1)
 
     def _first_captures(self) -> NDArray[np.float64]:
-        """The probability, by profile, class and step, that an animal is of that class and is first caught then."""
+        """By profile, the probability of each latent class together with each step of first capture."""
         real, transitions, observations = self.chain
         unseen = real["pmix"] * np.eye(transitions.shape[-1])[-1]
         first = np.zeros(transitions.shape[:3])
@@ -96,7 +96,7 @@ class Draw:
         return first
 
     def _follow(self, source: Indices) -> NDArray[np.bool_]:
-        """Add animals from their first capture on, and return the steps at which they are in the first state."""
+        """Add animals from their first capture on, and return the steps at which they are present."""
         study, (real, transitions, observations) = self.study, self.chain
         profile, animals = study.profile[source], np.arange(len(source))
         if study.family.entry:
@@ -131,7 +131,7 @@ class Draw:
         captures = np.zeros((len(seen), len(primary)), np.int16)
         for period in range(self.study.periods):
             animals, columns = np.flatnonzero(seen[:, period]), np.flatnonzero(primary == period)
-            naive, again = np.moveaxis(real["p"][:, :, columns], -1, 0)
+            naive, again = np.moveaxis(np.asarray(real["p"])[:, :, columns], -1, 0)
             missed = np.cumprod(np.pad(1 - naive, ((0, 0), (0, 0), (1, 0)), constant_values=1), axis=2)[
                 ..., :-1
             ]
@@ -192,5 +192,5 @@ def impossible(study: Study, chain: Chain) -> str | None:
     if (used[followed] >= -_ROUNDING).all():
         return None
     if study.family.entry:
-        return "lambda is below phi in some interval, which makes recruitment negative; model gamma or f instead."
+        return "lambda is below phi in some interval, so recruitment is negative; model gamma or f instead."
     return "f is above 1 - S in some interval, so more tags come back than animals die; model r instead."

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 def _table(
     name: str, rows: pd.DataFrame, estimate: Any, se: Any, link: Link, level: float, shift: Any = 0
 ) -> pd.DataFrame:
-    """A value and its standard error, with the interval from `link`; none if it is outside the link's range."""
+    """A value and its standard error, with an interval from `link` if it is within the link's range."""
     with np.errstate(all="ignore"):
         linked = link.forward(estimate)
         columns = tables.wald(linked, se / link.slope(linked), link, level, shift)

@@ -18,7 +18,6 @@ def saturated(layout: Layout) -> tuple[float, int]:
     frequency, nested = histories.frequency, study.family.nested
     records = histories.captures > 0 if nested else study.symbols
     stop = np.where(histories.lost, study.last_column + 1, records.shape[1])
-    # The start of the first primary period is itself an outcome, so only the period is given.
     past = distinct([study.profile, study.known >= 0], len(frequency))[1]
     loglik, count = 0.0, 0
     for column, outcome in enumerate([study.known, *records.T]):
@@ -39,7 +38,7 @@ def _tally(code: Indices, frequency: Indices) -> tuple[float, int]:
 
 
 def encounters(layout: Layout, found: Expected) -> pd.DataFrame:
-    """Animals caught at each occasion, and found dead after it, leaving out releases that are taken as given."""
+    """Animals caught at each occasion, and found dead after it, less releases that are taken as given."""
     study, family = layout.study, layout.study.family
     expected = np.einsum("pujs,pujsy->jy", found.total, found.chain.observations)
     followed = np.arange(study.steps) >= study.begin[:, None]

@@ -140,9 +140,7 @@ class Grid:
         """Refuse a formula that this parameter cannot have. It may `also` use these names."""
         formula.require_known([*self.predictors, *also])
         for name in sorted(formula.variables & self._clashes):
-            raise ModelError(
-                f'{formula.text}: "{name}" names a covariate and another predictor; rename the covariate.'
-            )
+            raise ModelError(f'{formula.text}: "{name}" names two predictors; rename the covariate.')
         if not self.used.any():
             raise ModelError(
                 f"{self.slot.name} applies to no animal, as too few occasions follow the releases; "
@@ -150,7 +148,7 @@ class Grid:
             )
 
     def rows(self, names: Collection[str]) -> tuple[pd.DataFrame, Indices]:
-        """The distinct values of these predictors, and each entry's row of them, from 1; 0 if it is unused."""
+        """The distinct values of these predictors, and each entry's row of them from 1, or 0 if unused."""
         shape = (*self.shape, 1, 1)[:5]
         used = np.broadcast_to(self.used, shape)
         chosen = {name: one for name, one in self.predictors.items() if name in names}

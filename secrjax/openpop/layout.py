@@ -122,14 +122,12 @@ class Layout:
         timing = {"time": study.time} | (
             {"primary": np.eye(study.steps)[study.primary]} if family.nested else {}
         )
+        arrays: dict[str, Any] = {"design": design, "offset": offset, "index": index, "timing": timing}
         member = np.eye(len(study.labels.groups))[study.group]
         return OpenCore(
             family=family,
             links=tuple((name, parameters[name].link.name) for name in plain),
-            design=design,
-            offset=offset,
-            index=index,
-            timing=timing,
+            **arrays,
             records=self._records(),
             profiles=Profiles(
                 *(padded(x[study.example], profiles) for x in (study.begin, study.state, member))
@@ -164,7 +162,7 @@ class Layout:
     def _secondary(self) -> Secondary:
         study = self.study
         caught, columns = study.histories.captures > 0, np.arange(len(study.primary))
-        earlier = np.cumsum(caught, axis=1) - caught
+        earlier: Any = np.cumsum(caught, axis=1) - caught
         before = earlier > earlier[:, np.searchsorted(study.primary, study.primary)]
         followed = ~study.histories.lost[:, None] | (columns <= study.last_column[:, None])
         return Secondary(*self._of_histories(caught, before, followed))

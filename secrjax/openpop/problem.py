@@ -109,6 +109,11 @@ class OpenProblem(Problem):
     def fit_class(self) -> type[Fit]:
         return _FITS.get(self.model.family, OpenFit)
 
+    @property
+    def predictors(self) -> set[str]:
+        shown = {"pent": {"t"}, "psi": {"state", "tostate"}}
+        return super().predictors.union(*(shown[name] for name in shown.keys() & self.parameters.keys()))
+
     @cached_property
     def _core(self) -> OpenCore:
         return self.layout.core(self.parameters)
@@ -178,7 +183,7 @@ class OpenProblem(Problem):
 
     def obstacle(self) -> str | None:
         if self.parameters.size and ((self.study.symbols > 0).sum(axis=1) < 2).all():
-            return "No animal was encountered after the occasion of its marking, so survival cannot be estimated."
+            return "No animal was encountered after its marking, so survival cannot be estimated."
         return None
 
     def review(self, values: Vector, objective: Objective) -> list[FitWarning]:
@@ -192,8 +197,8 @@ class OpenProblem(Problem):
             eased = ByColumn(inside, self.compute.local_device).value_and_gradient(values)[0]
             if eased > objective.value_and_gradient(values)[0] + 1:
                 doubts.append(
-                    f"Some histories are impossible with {listing(edges)} fixed as it is, so the log likelihood "
-                    "and the estimates mean nothing. Free it, or correct the data."
+                    f"Some histories are impossible with {listing(edges)} fixed as it is, so the "
+                    "log likelihood and the estimates mean nothing. Free it, or correct the data."
                 )
         return [FitWarning(doubt) for doubt in doubts]
 

@@ -58,7 +58,7 @@ def _destinations(
     states, variables = grid.study.histories.states, parameters[grid.slot.name].variables
     rows = _typical(grid, parameters, variables - {"tostate", "move"} | {"state"}, newdata, len(states))
     rows = rows[rows["state"].map(label).isin(states)]
-    state = pd.Index(states).get_indexer(rows["state"].map(label))
+    state = pd.Index(states).get_indexer(pd.Index(rows["state"].map(label)))
     destination = np.resize(np.arange(len(states)), len(rows))
     varying = {"tostate": factor(destination, states)}
     if "move" in variables:

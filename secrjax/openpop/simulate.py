@@ -58,7 +58,7 @@ def open_truth(
 def _prepare(
     model: Model, occasions: Any, coefficients: Mapping[str, Any], settings: Mapping[str, Any]
 ) -> tuple[OpenProblem, Vector, Population | None]:
-    """The problem of made-up histories that have the design's releases, its true values and its population."""
+    """The problem of made-up histories with the design's releases, its true values and its population."""
     real = {name: value for name, value in settings.items() if name not in _DESIGN}
     given = [name for name in _FORMS.get(model.family, ()) if name in real or name in coefficients]
     model = model.update(*(f"{name} ~ 1" for name in given if name not in model.formulas))
@@ -151,7 +151,7 @@ def _states(model: Model, settings: Mapping[str, Any]) -> tuple[str, ...]:
 
 
 def _numbers(name: str, value: Any, shape: tuple[int, int, int], skip_last: bool) -> NDArray[np.int64]:
-    """Counts by kind, occasion and state. Releases at the last occasion say nothing, so they can be left out."""
+    """Counts by kind, occasion and state. With `skip_last`, the last occasion can be left out."""
     kinds, periods, states = shape
     try:
         array = np.asarray(value, float)

@@ -33,7 +33,7 @@ def take(histories: Histories, rows: Indices, **changes: Any) -> Histories:
     by_row = {
         name: getattr(histories, name) for name in ("captures", "frequency", "lost", "recovered", "session")
     }
-    kept = {name: None if column is None else column[rows] for name, column in by_row.items()}
+    kept: dict[str, Any] = {name: None if column is None else column[rows] for name, column in by_row.items()}
     covariates = {name: column[rows] for name, column in histories.covariates.items()}
     return replace(histories, **kept | {"covariates": covariates} | changes)
 
@@ -71,10 +71,10 @@ class Study:
         used = sorted(self.variables & histories.covariates.keys())
         group, known = self._group_names(), self._class_names()
         self.labels = labels or Labels(tuple(sorted_labels(group)), _mixture(model, known))
-        self.group = pd.Index(self.labels.groups).get_indexer(group)
+        self.group = pd.Index(self.labels.groups).get_indexer(pd.Index(group))
         mixture = self.labels.mixture
         self.classes = len(mixture) if mixture else 1
-        self.known = pd.Index(mixture.levels if mixture else []).get_indexer(known)
+        self.known = pd.Index(mixture.levels if mixture else []).get_indexer(pd.Index(known))
         keys = [self.group, *(self._covariate(name) for name in used), self.begin, self.state]
         self.example, self.profile = distinct(keys if family.entry else [*keys, self.first], len(self.group))
 
