@@ -96,6 +96,7 @@ class Projection:
             )
         if error > 0.01:
             doubt(
-                f"{name}: {self.crs} distorts distances by {error:.1%} here. Give a local projection as `crs`."
+                f"{name}: {self.crs} distorts distances by {error:.1%} here. Give a local projection as "
+                "`crs`."
             )
         return projected

@@ -92,16 +92,18 @@ def one_case(cells: Cells, noun: str, style: Style, where: Callable[[int], str],
     `merge` says what to do, with a warning, when `ignore_case` is not given.
     """
     distinct = pd.unique(cells.ravel())
-    if style.ignore_case is False or len({text.casefold() for text in distinct}) == len(distinct):
+    if style.ignore_case is False or len(set(map(_folded, distinct))) == len(distinct):
         return cells
     counts = Counter(cells.ravel().tolist())
-    commonest = {text.casefold(): text for text, _ in reversed(counts.most_common())}
-    merged = mapped(cells, lambda text: commonest[text.casefold()])
+    commonest = {_folded(text): text for text, _ in reversed(counts.most_common())}
+    merged = mapped(cells, lambda text: commonest[_folded(text)])
     if style.ignore_case is None:
         odd = merged != cells
         doubt(
-            f'{where(_first_row(odd))}: {noun} "{cells[odd][0]}" differs from "{merged[odd][0]}" only in case; '
-            f"they were {'taken as one' if merge else 'kept apart'}. Settle it with ignore_case = true or false."
+            f'{where(_first_row(odd))}: {noun} "{cells[odd][0]}" differs from "{merged[odd][0]}" only in '
+            "case or a full stop; "
+            f"they were {'taken as one' if merge else 'kept apart'}. Settle it with ignore_case = true "
+            "or false."
         )
     return merged if merge or style.ignore_case else cells
 
@@ -156,6 +158,10 @@ def _guess_missing(
             f"this with missing = [{quoted}], or keep it as a level with missing = []."
         )
     return guessed
+
+
+def _folded(text: str) -> str:
+    return text.casefold().removesuffix(".") or text
 
 
 def _first_row(marked: NDArray[np.bool_]) -> int:

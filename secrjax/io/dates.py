@@ -21,7 +21,8 @@ _ROUNDING = 1e-9  # days
 _ENGLISH = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: number for number, name in enumerate(_ENGLISH.split(), 1) for size in (3, 4, 9)}
 _STAMP = re.compile(
-    r"(.*?\d)(?:T|,? +)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? *([AaPp][Mm])? *(?:Z|UTC|GMT|[-+]\d\d:?(?:\d\d)?)?"
+    r"(.*?\d)(?:T|,? +)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? *([AaPp][Mm])?"
+    r" *(?:Z|UTC|GMT|[-+]\d\d:?(?:\d\d)?)?"
 )
 _YEAR_LAST = re.compile(r"(\d\d?)([-/. ])(\d\d?)\2(\d{4}|\d\d)")
 

@@ -61,7 +61,8 @@ def _spans(table: Table, first: int, last: int, problems: Problems) -> list[tupl
         ends <= starts,
         table.where,
         lambda row: (
-            f'the end "{table.cells[row, last]}" is not after the start "{table.cells[row, first]}". Correct one.'
+            f'the end "{table.cells[row, last]}" is not after the start "{table.cells[row, first]}". '
+            "Correct one."
         ),
     )
     return list(zip(starts.tolist(), ends.tolist(), strict=True))

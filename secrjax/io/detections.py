@@ -102,7 +102,8 @@ def build_session(
         occasion > occasions,
         where,
         lambda i: (
-            f'occasion {occasion[i]} is out of range: by {authority}, session "{name}" has {counted(occasions, "occasion")}. Correct one or the other.'
+            f'occasion {occasion[i]} is out of range: by {authority}, session "{name}" has '
+            f"{counted(occasions, 'occasion')}. Correct one or the other."
         ),
     )
     valid = (site >= 0) & (occasion <= occasions)
@@ -111,8 +112,10 @@ def build_session(
             valid & (traps.usage[site, np.minimum(occasion, occasions) - 1] == 0),
             where,
             lambda i: (
-                f'animal "{ids[animal[i]]}" is at detector "{traps.ids[site[i]]}" on occasion {occasion[i]}, when its '
-                f"effort is zero. Correct the row, or {'the deployments' if layout.periods else f'the usage in {layout.name}'}."
+                f'animal "{ids[animal[i]]}" is at detector "{traps.ids[site[i]]}" on occasion '
+                f"{occasion[i]}, when its "
+                "effort is zero. Correct the row, or "
+                f"{'the deployments' if layout.periods else f'the usage in {layout.name}'}."
             ),
         )
     death = np.full(len(ids), np.iinfo(np.int64).max)
@@ -133,8 +136,10 @@ def build_session(
             valid & valid[other] & (site != site[other]),
             where,
             lambda i: (
-                f'animal "{ids[animal[i]]}" is in "{traps.ids[site[i]]}" on occasion {occasion[i]}, and also in '
-                f'"{traps.ids[site[other[i]]]}" ({where(other[i])}). A {traps.detector} trap holds it for the occasion: '
+                f'animal "{ids[animal[i]]}" is in "{traps.ids[site[i]]}" on occasion {occasion[i]}, and '
+                "also in "
+                f'"{traps.ids[site[other[i]]]}" ({where(other[i])}). A {traps.detector} trap holds it '
+                "for the occasion: "
                 'remove one row, or use detector = "proximity".'
             ),
         )
@@ -145,8 +150,10 @@ def build_session(
     if traps.detector != "count" and len(first) < len(rows):
         repeat = int(np.argmax(first[which] != np.arange(len(rows))))
         doubt(
-            f'{where(repeat)}: merged {counted(len(rows) - len(first), "repeated row")} in session "{name}", as a '
-            f'{traps.detector} detector records an animal once an occasion. To count them, use detector = "count".'
+            f"{where(repeat)}: merged {counted(len(rows) - len(first), 'repeated row')} in session "
+            f'"{name}", as a '
+            f"{traps.detector} detector records an animal once an occasion. To count them, use detector "
+            '= "count".'
         )
         count[:] = 1
     if (
@@ -159,7 +166,8 @@ def build_session(
         )
     if authority == "the captures" and len(rows) and (gap := _longest_gap(occasion)) > 100:
         doubt(
-            f'{where(int(occasion.argmax()))}: session "{name}" has {gap} occasions in a row without a capture. Check that occasions count from 1.'
+            f'{where(int(occasion.argmax()))}: session "{name}" has {gap} occasions in a row without a '
+            "capture. Check that occasions count from 1."
         )
     detections = np.column_stack([animal[first], occasion[first] - 1, site[first], count])
     return Session(

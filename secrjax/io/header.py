@@ -36,7 +36,7 @@ def arrange(grid: Grid, name: str, unit: str, schema: Schema, style: Style) -> T
     table = replace(table, notes=table.notes + tuple(notes))
     if not header:
         above = [words for line, words in grid.comments if line < grid.lines[start]][-_MOST_TITLE_ROWS:]
-        for words in sorted(above[::-1], key=lambda words: -len(matches(words, schema))):
+        for words in sorted(above, key=lambda words: len(matches(words, schema)))[::-1]:
             if len(matches(words, schema)) >= _enough(schema) and not _is_prose(words, table, schema):
                 commented = _table(grid, start, words, table)
                 try:
@@ -211,7 +211,8 @@ def _table(grid: Grid, start: int, header: list[str], blank: Table) -> Table:
         raise DataError(f"{blank.name} has a header but no data. Check that it was saved in full.")
     if len(rows) * (width := max(map(len, rows))) > MOST_TABLE_CELLS:
         raise LimitError(
-            f"{blank.name} has {len(rows):,} rows of up to {width:,} fields; the limit is {MOST_TABLE_CELLS:,} in all."
+            f"{blank.name} has {len(rows):,} rows of up to {width:,} fields; the limit is "
+            f"{MOST_TABLE_CELLS:,} in all."
         )
     header = header[: _filled(header)]
     width = max(width, 0 if grid.spaced else len(header))
@@ -245,7 +246,7 @@ def _with_row_names(table: Table, grid: Grid, schema: Schema) -> Table:
         shifted = counts_up and ((first == second).all() or not mostly(second, NUMBER.fullmatch))
     else:
         shifted = counts_up and leading != "animal"
-    if shifted or grid.quoted_row_names and (are_row_numbers(first) or leading in ("x", "y")):
+    if shifted or (grid.quoted_row_names and (are_row_numbers(first) or leading in ("x", "y"))):
         return replace(table, header=["", *table.header])
     return table
 

@@ -1,13 +1,38 @@
-"""Masks, built around the detectors or read from a file."""
+"""Masks, built around the detectors or read from a file, and their covariates."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import numpy as np
+import shapely
+from numpy.typing import NDArray
 
 from secrjax.data.buffer import buffer_masks
 from secrjax.data.capthist import Capthist
+from secrjax.data.columns import as_column, label
+from secrjax.data.grid import grid_problems, infer_spacing, off_grid
 from secrjax.data.mask import Mask
 from secrjax.data.traps import Traps
+from secrjax.errors import DataError, choice
+from secrjax.io import options
+from secrjax.io.cell_covariates import CELLS, filled, sample
+from secrjax.io.coordinates import looks_like_degrees, metric_crs
+from secrjax.io.covariates import name_columns, typed
+from secrjax.io.numbers import required_numbers
+from secrjax.io.polygons import read_features, read_polygon
+from secrjax.io.problems import Problems, counted, doubt
+from secrjax.io.rfiles import RValue, is_r_file, r_object
+from secrjax.io.secr_objects import r_covariates, r_sessions
+from secrjax.io.sources import Source, load_table
+from secrjax.io.usage import without_slash
+
+__all__ = ["add_covariates", "make_mask", "read_mask", "read_polygon"]
+
+Masks = Mask | dict[str, Mask]
+_EVERYWHERE = 1e6  # metres around the detectors that count as habitat when only `exclude` is given
 
 
 def make_mask(
@@ -16,17 +41,229 @@ def make_mask(
     spacing: float | None = None,
     *,
     habitat: Any = None,
-) -> Mask | dict[str, Mask]:
-    """The cells within `buffer` of a detector."""
-    if isinstance(habitat, str) or hasattr(habitat, "__fspath__"):
-        import pyogrio.raw
-        import shapely
+    exclude: Any = None,
+    covariates: Any = None,
+    reproject: bool = False,
+) -> Masks:
+    """The cells within `buffer` metres of a detector, inside `habitat` and outside `exclude`.
 
-        habitat = shapely.union_all(shapely.from_wkb(pyogrio.raw.read(habitat)[2]))
-    return buffer_masks(survey, buffer, spacing, habitat)
+    Sessions with different layouts get a mask each, by name. A buffer or spacing that is not given is
+    chosen from the recaptures. `habitat` and `exclude` are shapely geometries or GIS files, or lists of
+    them. `covariates` is a source for `add_covariates`, a list of them, or a table of name to source.
+    With `reproject`, files in another coordinate system are transformed to that of the detectors.
+    """
+    if not isinstance(survey, Capthist | Traps):
+        raise options.wrong("survey", "a Capthist or Traps", survey)
+    layouts = [survey] if isinstance(survey, Traps) else [session.traps for session in survey.sessions]
+    xy = np.concatenate([traps.xy for traps in layouts])
+    net, crs = _net_habitat(habitat, exclude, layouts[0].crs, xy, reproject)
+    masks = buffer_masks(survey, buffer, spacing, net)
+    if net is not None and (outside := ~shapely.intersects_xy(net, *xy.T)).mean() > 0.5:
+        doubt(
+            f"{outside.mean():.0%} of the detectors are outside the habitat. Are `habitat` and `exclude` "
+            "swapped?"
+        )
+    if crs != layouts[0].crs:
+        masks = _each(masks, lambda mask: replace(mask, crs=crs))
+    return _with_covariates(masks, covariates, reproject)
 
 
-def read_mask(file: Any, spacing: float) -> Mask:
-    """A mask from a table of x, y and covariates."""
-    table = pd.read_csv(file)
-    return Mask(table[["x", "y"]].to_numpy(), spacing, covariates=dict(table.drop(columns=["x", "y"])))
+def read_mask(
+    file: Source | Mapping[str, Source],
+    spacing: float | None = None,
+    *,
+    habitat: Any = None,
+    exclude: Any = None,
+    covariates: Any = None,
+    reproject: bool = False,
+    crs: str | int | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    sheet: str | int | None = None,
+    missing: Sequence[str | float] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Masks:
+    """A mask from a table of x, y and covariates, or from a mask object of R's secr.
+
+    The spacing is inferred unless given. A table of session to file gives a mask for each session.
+    `habitat`, `exclude`, `covariates` and `reproject` are as in `make_mask`.
+    """
+    style = options.Style(encoding, decimal, missing=missing)
+    spacing = None if spacing is None else options.positive("spacing", spacing)
+    system = None if crs is None else metric_crs(crs)
+
+    def read(source: Any) -> Masks:
+        if is_r_file(source) and (found := r_object(source, ("mask", "data.frame"), sheet, "sheet")).is_a(
+            "mask"
+        ):
+            masks = {
+                name: _r_mask(part, spacing, Path(source).name) for name, part in r_sessions(found).items()
+            }
+            return masks if len(masks) > 1 else masks.popitem()[1]
+        problems = Problems()
+        table = load_table(source, CELLS.chosen(columns, []), style, problems, sheet)
+        xy = np.column_stack([required_numbers(table, axis, problems) for axis in "xy"])
+        problems.settle()
+        spare = name_columns(without_slash(table.spare()), [], "covariates", table)
+        return _checked(xy, spacing, {one.name: typed(table, one) for one in spare}, table.name, table.where)
+
+    def clip(mask: Mask) -> Mask:
+        net, own = _net_habitat(habitat, exclude, system, mask.xy, reproject)
+        if net is None:
+            return replace(mask, crs=own)
+        if not (kept := shapely.intersects_xy(net, *mask.xy.T)).any():
+            raise DataError(
+                "No cell of the mask is in the habitat. Check that both have the same coordinates."
+            )
+        values = {name: column[kept] for name, column in mask.covariates.items()}
+        return Mask(mask.xy[kept], mask.spacing, covariates=values, habitat=net.wkt, crs=own)
+
+    masks: Any = (
+        {label(name): read(one) for name, one in file.items()} if isinstance(file, Mapping) else read(file)
+    )
+    return _with_covariates(_each(masks, clip), covariates, reproject)
+
+
+def add_covariates(
+    mask: Masks,
+    source: Any,
+    names: str | Sequence[str] | Mapping[str, str | int] | None = None,
+    *,
+    fill: float | str | None = None,
+    layer: str | None = None,
+    reproject: bool = False,
+) -> Masks:
+    """The mask, or each mask, with the values of a raster, polygons or a table at its cells' centres.
+
+    `names` chooses attributes, columns or bands (all by default); a mapping of new name to old renames
+    them. A cell without a value is an error, unless `fill` gives one or is "nearest".
+    """
+    wanted = (
+        dict(names) if isinstance(names, Mapping) else {one: one for one in options.names("names", names)}
+    )
+    if not all(isinstance(one, str) or options.is_whole(one) for one in wanted.values()):
+        raise options.wrong("names", "names of columns or numbers of bands", names)
+    if fill is not None and not isinstance(fill, str | Real):
+        raise options.wrong("fill", 'a value or "nearest"', fill)
+
+    def extended(one: Mask) -> Mask:
+        origin, values = sample(one, source, wanted, layer, bool(options.flag("reproject", reproject)))
+        problems, complete = Problems(), {}
+        for name, column in values.items():
+            with problems.gathering():
+                complete[name] = filled(one, column, fill, name, origin)
+        problems.settle()
+        return replace(one, covariates={**one.covariates, **complete})
+
+    return _each(mask, extended)
+
+
+def _each(masks: Any, change: Any) -> Masks:
+    """`change` of a mask, or of each session's; sessions that shared a mask still do."""
+    if isinstance(masks, Mask):
+        return change(masks)
+    if (
+        not isinstance(masks, Mapping)
+        or not masks
+        or not all(isinstance(one, Mask) for one in masks.values())
+    ):
+        raise options.wrong("mask", "one mask, or a table of session to one mask", masks)
+    changed = {mask: change(mask) for mask in dict.fromkeys(masks.values())}
+    return {name: changed[mask] for name, mask in masks.items()}
+
+
+def _with_covariates(masks: Masks, covariates: Any, reproject: bool) -> Masks:
+    if covariates is None:
+        return masks
+    if isinstance(covariates, Mapping) and "file" not in covariates:
+        sources = list(covariates.items())
+    else:
+        sources = [
+            (None, one) for one in (covariates if isinstance(covariates, list | tuple) else [covariates])
+        ]
+    problems = Problems()
+    for name, source in sources:
+        details = source if isinstance(source, Mapping) and "file" in source else {"file": source}
+        for key in details:
+            choice("A key of `covariates`", key, ("file", "column", "layer", "fill"), DataError)
+        column = details.get("column", name)
+        names = None if column is None else {name or str(column): column}
+        source = {name: source} if name and options.is_list(source) else details["file"]
+        with problems.gathering():
+            masks = add_covariates(
+                masks,
+                source,
+                names,
+                fill=details.get("fill"),
+                layer=details.get("layer"),
+                reproject=reproject,
+            )
+    problems.settle()
+    return masks
+
+
+def _net_habitat(
+    habitat: Any, exclude: Any, crs: str | None, xy: NDArray[np.float64], reproject: Any
+) -> tuple[Any, str | None]:
+    """The habitat less what is excluded, and the coordinate system: `crs`, else that of the first file."""
+    options.flag("reproject", reproject)
+    areas: dict[str, list[Any]] = {"habitat": [], "exclude": []}
+    extent = shapely.box(*xy.min(axis=0), *xy.max(axis=0)).buffer(1)
+    for option, given in (("habitat", habitat), ("exclude", exclude)):
+        for source in [] if given is None else given if options.is_list(given) else [given]:
+            features = read_features(source, option).within(crs, xy, reproject)
+            area = shapely.union_all(features.shapes)
+            crs = crs or (features.crs and features.crs.to_string())
+            corners = np.reshape(area.bounds, (2, 2))
+            if area.distance(extent) > max(10 * extent.length, 10 * area.envelope.length, 1e4) or (
+                looks_like_degrees(corners, named=True) and area.area < 1
+            ):
+                raise DataError(
+                    f"{features.name} lies near ({corners[0, 0]:.8g}, {corners[0, 1]:.8g}), but the "
+                    "survey near "
+                    f"({xy[0, 0]:.8g}, {xy[0, 1]:.8g}). Give both in one coordinate system, in metres "
+                    "and not degrees."
+                )
+            areas[option].append(area)
+    if not any(areas.values()):
+        return None, crs
+    net = shapely.union_all(areas["habitat"] or [extent.buffer(_EVERYWHERE).envelope])
+    net = net.difference(shapely.union_all(areas["exclude"])) if areas["exclude"] else net
+    shapely.prepare(net)
+    return net, crs
+
+
+def _r_mask(value: RValue, spacing: float | None, name: str) -> Mask:
+    points = value.frame()
+    if not {"x", "y"} <= set(points):
+        raise DataError(f"{name}: the mask has no x and y.")
+    covariates = {
+        str(title): as_column(one.astype(object)) for title, one in r_covariates(value, len(points)).items()
+    }
+    spacing = spacing or next(map(float, value.strings("spacing")), None)
+    return _checked(
+        points[["x", "y"]].to_numpy(float), spacing, covariates, name, lambda row: f"{name}, row {row + 1}"
+    )
+
+
+def _checked(
+    xy: NDArray[np.float64], spacing: float | None, covariates: dict[str, Any], name: str, where: Any
+) -> Mask:
+    """The mask of these cells, if they tile the ground in metres."""
+    if looks_like_degrees(xy) and (spacing is None or spacing > 0.25 or spacing < 0.05):
+        raise DataError(
+            f"{name}: ({xy[0, 0]:g}, {xy[0, 1]:g}) looks like longitude and latitude. Give the cells in "
+            "metres, as the detectors are."
+        )
+    spacing = spacing or infer_spacing(xy)
+    if spacing is None:
+        raise DataError(f"{name} has one cell, which cannot show the spacing. Give `spacing`.")
+    if faults := grid_problems(xy, spacing, where):
+        raise DataError(*faults)
+    if (astray := off_grid(xy, spacing)).any():
+        doubt(
+            f"{where(int(astray.argmax()))}: this cell is off the {spacing:g} m grid "
+            f"({counted(int(astray.sum()), 'cell')} in "
+            "all). Each still counts as one square; check the coordinates."
+        )
+    return Mask(xy, spacing, covariates=covariates)

@@ -117,6 +117,7 @@ def by_session(option: str, value: Any, sessions: list[str]) -> dict[str, Any]:
         return dict.fromkeys(sessions, value)
     if len(value) != len(sessions):
         raise DataError(
-            f"`{option}` has {len(value)} values; give one for each session, in the order {listing(sessions)}."
+            f"`{option}` has {len(value)} values; give one for each session, in the order "
+            f"{listing(sessions)}."
         )
     return dict(zip(sessions, value, strict=True))

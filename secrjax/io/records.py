@@ -173,5 +173,6 @@ def _doubt_lost_zeros(ids: Any, name: str) -> None:
         f'"{one}" and "{one.lstrip("0")}"' for one in ids if one[:1] == "0" and one.lstrip("0") in known
     ][:3]:
         doubt(
-            f"{name}: animals {listing(twins)} were kept apart, as IDs are text. If they are one, correct the file."
+            f"{name}: animals {listing(twins)} were kept apart, as IDs are text. If they are one, "
+            "correct the file."
         )

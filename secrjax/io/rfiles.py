@@ -52,7 +52,9 @@ class RValue:
             values = np.array([_string(part) for part in self.node.value], object)
         elif kind in ("INT", "REAL", "LGL"):
             values = np.ma.asarray(self.node.value)
-            values = values.astype(float).filled(np.nan) if np.ma.is_masked(values) else np.asarray(values)
+            values = (
+                np.ma.filled(values.astype(float), np.nan) if np.ma.is_masked(values) else np.asarray(values)
+            )
         else:
             values = np.empty(0)
         if self.is_a("factor"):

@@ -39,7 +39,7 @@ def schedules(
         "occasion_days": days,
         "occasion_lengths": lengths,
     }
-    checks = (
+    checks: tuple[Any, ...] = (
         options.occasion_count,
         start_moment,
         lambda one: options.positive("occasion_days", one),
@@ -52,7 +52,7 @@ def schedules(
                 None if one[name] is None else check(one[name])
                 for one, check in zip(columns, checks, strict=True)
             )
-        )  # type: ignore[arg-type]
+        )
         for name in sessions
     }
 
@@ -71,7 +71,8 @@ def number_occasions(
         wrong,
         lambda i: records.where(rows[i]),
         lambda i: (
-            f"{date_text(moments[i])} is {'before' if dated[i] < 1 else f'over {MOST_OCCASIONS:,} occasions after'} the start, "
+            f"{date_text(moments[i])} is "
+            f"{'before' if dated[i] < 1 else f'over {MOST_OCCASIONS:,} occasions after'} the start, "
             f"{date_text(start)}. Correct the date, `start_date` or `occasion_days`."
         ),
     )
@@ -86,7 +87,8 @@ def with_start(schedule: Schedule, layout: Layout, moments: NDArray[np.float64],
     start = float(np.floor(min(starts) if starts else np.nanmin(moments)))
     if not starts:
         doubt(
-            f'Session "{session}" was taken to start with its first capture, on {date_text(start)}. Give `start_date`.'
+            f'Session "{session}" was taken to start with its first capture, on {date_text(start)}. Give '
+            "`start_date`."
         )
     return replace(schedule, start=start)
 
@@ -113,8 +115,10 @@ def scheduled_traps(layout: Layout, schedule: Schedule, occasions: int) -> Traps
     traps, usage = layout.traps, layout.traps.usage
     if occasions > MOST_OCCASIONS or occasions * len(traps) > MOST_DETECTOR_OCCASIONS:
         raise LimitError(
-            f"{layout.name}: {len(traps):,} detectors on {occasions:,} occasions pass the limit of {MOST_OCCASIONS:,} "
-            f"occasions or {MOST_DETECTOR_OCCASIONS:,} detector-occasions. Check the dates, or raise `occasion_days`."
+            f"{layout.name}: {len(traps):,} detectors on {occasions:,} occasions pass the limit of "
+            f"{MOST_OCCASIONS:,} "
+            f"occasions or {MOST_DETECTOR_OCCASIONS:,} detector-occasions. Check the dates, or raise "
+            "`occasion_days`."
         )
     if layout.periods is not None and schedule.start is not None:
         usage = effort(
@@ -125,7 +129,8 @@ def scheduled_traps(layout: Layout, schedule: Schedule, occasions: int) -> Traps
         usage = np.repeat(usage / (occasions if shared else 1), occasions, axis=1)
         if shared:
             doubt(
-                f"{layout.name} has one number of effort for each detector, which was shared equally among the "
+                f"{layout.name} has one number of effort for each detector, which was shared equally "
+                "among the "
                 f"{occasions} occasions. Give a column for each occasion if effort varied."
             )
     for name, values in {"usage": usage, **traps.covariates}.items():
@@ -144,7 +149,8 @@ def scheduled_traps(layout: Layout, schedule: Schedule, occasions: int) -> Traps
     if schedule.lengths:
         if len(schedule.lengths) < occasions:
             raise DataError(
-                f"`occasion_lengths` has {len(schedule.lengths)} values; give one for each of {occasions} occasions."
+                f"`occasion_lengths` has {len(schedule.lengths)} values; give one for each of "
+                f"{occasions} occasions."
             )
         usage = (np.ones((len(traps), 1)) if usage is None else usage) * schedule.lengths[:occasions]
     same = usage is traps.usage and all(

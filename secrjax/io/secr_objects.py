@@ -31,7 +31,8 @@ def r_traps(value: RValue | None, detector: str | None, file: str) -> Traps:
     kinds = set(value.strings("detector")) or {"multi"}
     if len(kinds) > 1 or not kinds <= {*DETECTORS, *(["capped"] if detector else [])}:
         raise DataError(
-            f"{file}: detectors of type {listing(sorted(kinds))} are not supported; use one of {listing(DETECTORS)}."
+            f"{file}: detectors of type {listing(sorted(kinds))} are not supported; use one of "
+            f"{listing(DETECTORS)}."
         )
     columns = r_covariates(value, len(points))
     covariates = {str(name): as_column(column.astype(object)) for name, column in columns.items()}

@@ -135,7 +135,8 @@ def _from_workbook(sheets: dict[str, Grid], name: str, schema: Schema, style: St
     best = [table for score, table in tables.values() if score == max(score for score, _ in tables.values())]
     if len(best) != 1:
         raise DataError(
-            f"{name} has the sheets {listing(sheets)}. Name that of the {schema.noun} with `{schema.sheet_option}`."
+            f"{name} has the sheets {listing(sheets)}. Name that of the {schema.noun} with "
+            f"`{schema.sheet_option}`."
         )
     return best[0]
 

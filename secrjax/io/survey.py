@@ -65,11 +65,13 @@ def assign_layouts(
         return dict.fromkeys(sorted_labels(seen), next(iter(layouts.values())))
     for name in sorted(seen.keys() - layouts.keys()):
         problems.add(
-            f'{records.where(seen[name])}: `traps` has no detectors for session "{name}". {suggestion(name, layouts)}'
+            f'{records.where(seen[name])}: `traps` has no detectors for session "{name}". '
+            f"{suggestion(name, layouts)}"
         )
     if (idle := sorted_labels(layouts.keys() - seen.keys())) and not problems:
         doubt(
-            f"Session {listing(idle)} has detectors but no row of captures, and was taken as a session that caught nothing."
+            f"Session {listing(idle)} has detectors but no row of captures, and was taken as a session "
+            "that caught nothing."
         )
     return {name: layouts.get(name) for name in sorted_labels([*seen, *layouts])}
 
@@ -81,7 +83,8 @@ def deploy(layouts: dict[str, Layout | None], table: Table, problems: Problems) 
             ~np.isin(table["session"], list(layouts)),
             table.where,
             lambda row: (
-                f'session "{table["session"][row]}" is not in the captures. {suggestion(table["session"][row], layouts)}'
+                f'session "{table["session"][row]}" is not in the captures. '
+                f"{suggestion(table['session'][row], layouts)}"
             ),
         )
     elif len(layouts) > 1:
@@ -104,7 +107,8 @@ def deploy(layouts: dict[str, Layout | None], table: Table, problems: Problems) 
             doubt(f"The usage in {layout.name} was replaced by the effort from {table.name}.")
         if idle := [one for one in layout.traps.ids if one not in periods]:
             doubt(
-                f'{table.name} has no deployment of {listing(idle)} in session "{name}", so their effort is zero.'
+                f'{table.name} has no deployment of {listing(idle)} in session "{name}", so their effort '
+                "is zero."
             )
         deployed[name] = replace(layout, periods=periods)
     return deployed
@@ -128,7 +132,8 @@ def build_sessions(
         real = ~empty[rows] & sound[rows] & np.isfinite(signed)
         if real.any() and (marks := rows[empty[rows] & (records.rows["count"].to_numpy()[rows] > 0)]).size:
             doubt(
-                f'{records.where(marks[0])}: session "{name}" has captures, so {counted(len(marks), "row")} marking it as empty added no animal.'
+                f'{records.where(marks[0])}: session "{name}" has captures, so '
+                f"{counted(len(marks), 'row')} marking it as empty added no animal."
             )
         if not extent[0]:
             if empty[rows].all():
@@ -165,9 +170,11 @@ def _match_files(files: list[Any], sessions: list[str]) -> dict[str, Any]:
             return matched
     if len(files) != len(sessions):
         raise DataError(
-            f"`traps` lists {len(files)} files for the sessions {listing(sessions)}. Give a table of session to file."
+            f"`traps` lists {len(files)} files for the sessions {listing(sessions)}. Give a table of "
+            "session to file."
         )
     doubt(
-        f"The trap files were matched in order with the sessions {listing(sessions)}. A table of session to file is safer."
+        f"The trap files were matched in order with the sessions {listing(sessions)}. A table of session "
+        "to file is safer."
     )
     return dict(zip(sessions, files, strict=True))

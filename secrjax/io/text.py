@@ -8,6 +8,7 @@ from pathlib import Path
 
 from secrjax.data.limits import MOST_FILE_BYTES
 from secrjax.errors import DataError, LimitError, suggestion
+from secrjax.io.problems import doubt
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,6 +19,7 @@ _MARKS = (
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _SPACES = re.compile("[\xa0\u2000-\u200a\u202f\u3000]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]+")
 _WESTERN_LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøùúûüýßœšžðþ"
 _STRAY = "secrjax-cp1252"
 
@@ -48,7 +50,7 @@ def existing_file(path: str | PathLike[str]) -> Path:
     except DataError:
         raise
     except (OSError, ValueError, RuntimeError) as error:
-        raise DataError(f"{str(file):.200} cannot be opened: {getattr(error, 'strerror', error)}.") from None
+        raise DataError(f"{file!s:.200} cannot be opened: {getattr(error, 'strerror', error)}.") from None
     return file
 
 
@@ -76,19 +78,26 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
     except UnicodeError:
         raise DataError(f"{name} is not {encoding} text. Save it as UTF-8, or give `encoding`.") from None
     text = text.rstrip("\x1a\x00")
+    guessed = errors == _STRAY and not encoding.startswith("utf")
     if control := _CONTROLS.search(text):
         line = len(re.findall("\r*\n|\r", text[: control.start()])) + 1
         raise DataError(
             f"{name}, line {line}: the control character {control[0]!r} shows that this is not plain text. "
             "Remove it, or save the table as CSV."
         )
+    unusual = r"[^\x00-\x7f]{2,}\w*" if encoding == "cp1252" else r"[^\x00-\x7f]+\w*"
+    if guessed and (word := re.search(unusual, text)):
+        doubt(
+            f'{name} was read as {encoding}, which gives "{word[0]:.40}". If that is wrong, give `encoding`.'
+        )
     return plain(re.sub("\r*\n|\r", "\n", text) if "\r" in text else text)
 
 
 def plain(text: str) -> str:
-    """`text` with one spelling of each accent, space and minus sign, and no invisible marks."""
+    """`text` with one spelling of each letter, digit, space and minus sign, and no invisible marks."""
     if text.isascii():
         return text
+    text = _FULL_WIDTH.sub(lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
     return _SPACES.sub(" ", _INVISIBLE.sub("", unicodedata.normalize("NFC", text))).replace("\u2212", "-")
 
 

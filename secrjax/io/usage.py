@@ -94,7 +94,8 @@ def read_usage(
             wrong,
             table.where,
             lambda row: (
-                f'usage "{strings[row]}" is not {length} digits, one an occasion, as in the other rows. Correct it.'
+                f'usage "{strings[row]}" is not {length} digits, one an occasion, as in the other rows. '
+                "Correct it."
             ),
         )
         return np.array(
@@ -111,7 +112,8 @@ def read_usage(
         wrong.any(axis=1),
         table.where,
         lambda row: (
-            f'usage "{cells[row, wrong[row].argmax()]}" on occasion {wrong[row].argmax() + 1} is not a number of 0 or more. Give one for each of the {cells.shape[1]} occasions.'
+            f'usage "{cells[row, wrong[row].argmax()]}" on occasion {wrong[row].argmax() + 1} is not a '
+            f"number of 0 or more. Give one for each of the {cells.shape[1]} occasions."
         ),
     )
     if unused.any():
@@ -172,7 +174,8 @@ def _stays_usage(column: Column, others_named: bool, named: bool, theirs: set[st
     """Whether a column before the slash is usage: it is, unless its name or its values say otherwise."""
     if named or not column.name:
         return True
-    return key(column.name) not in theirs and _numeric(column) and (not others_named or _binary([column]))
+    own_name = others_named and not re.search(r"\d", column.name) and not _binary([column])
+    return key(column.name) not in theirs and _numeric(column) and not own_name
 
 
 def _widen(columns: list[Column], names: list[str], table: Table) -> list[Column]:

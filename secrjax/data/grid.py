@@ -1,0 +1,58 @@
+"""Whether the cells of a mask tile the ground at the spacing that is claimed for them."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+_ROUNDING = 0.2  # the share of a cell by which rounded coordinates may miss the grid
+_MOST_LISTED = 100
+
+
+def infer_spacing(xy: NDArray[np.float64]) -> float | None:
+    """The distance between neighbouring cells; None where there is only one.
+
+    Steps along the axes are averaged, which cancels the rounding of the coordinates.
+    """
+    if len(xy) < 2:
+        return None
+    distance = KDTree(xy).query(xy[:: len(xy) // 5000 + 1], k=list(range(2, min(len(xy), 4) + 1)))[0]
+    nearest = np.where(distance > 0, distance, np.inf).min(axis=1)
+    if not np.isfinite(nearest).any():
+        return None
+    rough = float(np.quantile(nearest[np.isfinite(nearest)], 0.5, method="lower"))
+    steps = np.concatenate([np.diff(np.unique(axis)) for axis in xy.T])
+    whole = steps[np.abs(steps / rough - 1) < 1.5 * _ROUNDING]
+    return float(f"{whole.mean() if 2 * len(whole) > len(steps) else rough:.10g}")
+
+
+def off_grid(xy: NDArray[np.float64], spacing: float) -> NDArray[np.bool_]:
+    """The cells that are not on the square grid that most cells share."""
+    phase = np.exp(2j * np.pi * (xy - xy[0]) / spacing)
+    return (np.abs(np.angle(phase * phase.mean(axis=0).conj())) > 2 * np.pi * _ROUNDING).any(axis=1)
+
+
+def grid_problems(
+    xy: NDArray[np.float64], spacing: float, where: Callable[[int], str] = lambda row: f"Cell {row + 1}"
+) -> list[str]:
+    """Sentences on a spacing that the coordinates contradict, and on cells that repeat or overlap."""
+    shown = infer_spacing(xy)
+    if shown is not None and abs(shown / spacing - 1) > 0.01:
+        return [
+            f"{where(0)}: the cells are {shown:g} m apart, but the spacing is given as {spacing:g} m, which "
+            f"would misstate their area. Give spacing = {shown:g}."
+        ]
+    reach = (1 - _ROUNDING) * spacing
+    distance, near = KDTree(xy).query(xy, k=2, distance_upper_bound=reach)
+    other = np.where(near[:, 0] == np.arange(len(xy)), near[:, 1], near[:, 0])
+    rows = np.flatnonzero((distance[:, 1] < reach) & (other < np.arange(len(xy)))).tolist()
+    problems = [
+        f"{where(row)}: the cell at ({xy[row, 0]:.10g}, {xy[row, 1]:.10g}) "
+        f"{'overlaps' if distance[row, 1] else 'repeats'} another ({where(other[row])}), so its area would "
+        "count twice. Remove or correct one."
+        for row in rows[:_MOST_LISTED]
+    ]
+    return problems + [f"{len(rows) - _MOST_LISTED:,} more cells repeat or overlap."] * (
+        len(rows) > _MOST_LISTED
+    )

@@ -1,0 +1,208 @@
+"""Capture histories without locations, from MARK files, tables and lists of captures."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from secrjax.data.capthist import Capthist
+from secrjax.data.columns import sorted_labels
+from secrjax.data.histories import Histories
+from secrjax.errors import DataError, listing
+from secrjax.io import options
+from secrjax.io.covariates import name_columns, one_case, typed
+from secrjax.io.extras import extra_covariates
+from secrjax.io.history_tables import encode, history_symbols
+from secrjax.io.mark import MOST_ANIMALS, read_inp
+from secrjax.io.numbers import to_numbers
+from secrjax.io.problems import Problems, counted, doubt
+from secrjax.io.roles import Schema, key
+from secrjax.io.sources import is_path, load_table
+from secrjax.io.table import DATE, Table, mapped, mostly
+from secrjax.io.tag_lists import from_captures, lost_rows
+from secrjax.io.text import read_bytes
+
+HISTORIES = Schema(
+    "histories",
+    "columns",
+    (),
+    ("history", "frequency", "lost", "session", "animal", "occasion", "date", "time", "state"),
+    more_names={"occasion": "year"},
+    lists=("occasions",),
+)
+_MARK_LINE = re.compile(rb"^\s*(/\*.*\*/\s*)?\w{2,}([ \t]+-?[\d.]+)+[ \t]*;", re.MULTILINE)
+
+
+def read_histories(
+    histories: Any,
+    *,
+    layout: str = "live",
+    group_columns: Mapping[str, Sequence[str]] | None = None,
+    covariates: Sequence[str] | None = None,
+    states: Sequence[str] | None = None,
+    intervals: Sequence[float] | None = None,
+    occasion_covariates: Any = None,
+    session_covariates: Any = None,
+    occasions: int | Sequence[int] | Mapping[str, int] | None = None,
+    start_date: str | date | Mapping[str, str | date] | None = None,
+    occasion_days: float | None = None,
+    day_first: bool | None = None,
+    columns: Mapping[str, Any] | None = None,
+    sheet: str | int | None = None,
+    missing: Sequence[str | float] | None = None,
+    ignore_case: bool | None = None,
+    conflicts: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Histories:
+    """Histories from a MARK file, a table, a DataFrame, an array, a list of strings or a `Capthist`.
+
+    A table has a column for each occasion, or a column of strings such as 01101, or a row for each
+    capture with the animal and its occasion or date. `layout` and `group_columns` describe a MARK file.
+    docs/data.md describes each keyword.
+    """
+    style = options.Style(encoding, decimal, day_first, missing, ignore_case, conflicts)
+    listed = {"occasions": occasions, "start_date": start_date, "occasion_days": occasion_days}
+    tabled = {"states": states, "columns": columns, "sheet": sheet}
+    if isinstance(histories, Capthist):
+        _refuse(listed | tabled, "tables")
+        result = histories.histories()
+    elif _is_mark_file(histories):
+        _refuse(listed | tabled | {"missing": missing, "decimal": decimal, "encoding": encoding}, "tables")
+        result = read_inp(histories, layout=layout, group_columns=group_columns, covariates=covariates)
+    else:
+        _refuse(
+            {"layout": None if layout == "live" else layout, "group_columns": group_columns},
+            "MARK's .inp files",
+        )
+        names, problems = options.names("covariates", covariates), Problems()
+        schema = HISTORIES.chosen(columns, names)
+        table = _with_list_roles(load_table(_as_source(histories), schema, style, problems, sheet), schema)
+        codes = options.names(
+            "states",
+            [str(one) for one in states] if states is not None and options.is_list(states) else states,
+        )
+        if "animal" in table.roles and table.roles.keys() & {"occasion", "date"}:
+            result = from_captures(table, names, codes, listed, problems)
+        else:
+            _refuse(listed, "lists with a row for each capture")
+            result = _from_histories(table, schema, names, codes, problems)
+    if intervals is not None:
+        if not options.is_list(intervals) or not all(isinstance(gap, Real) for gap in intervals):
+            raise options.wrong("intervals", "a list of the times between occasions", intervals)
+        result = replace(result, intervals=np.asarray(intervals, float))
+    numbers = [str(number + 1) for number in range(result.captures.shape[1])]
+    return replace(
+        result,
+        occasion_covariates={
+            **result.occasion_covariates,
+            **extra_covariates("occasion", occasion_covariates, numbers, style),
+        },
+        session_covariates={
+            **result.session_covariates,
+            **extra_covariates("session", session_covariates, list(result.sessions), style),
+        },
+    )
+
+
+def _refuse(keywords: dict[str, Any], scope: str) -> None:
+    if given := [f"`{name}`" for name, value in keywords.items() if value is not None]:
+        raise DataError(f"{listing(given)} applies only to {scope}; leave it out.")
+
+
+def _is_mark_file(source: Any) -> bool:
+    if not is_path(source):
+        return False
+    suffix = Path(source).suffix.lower()
+    return suffix == ".inp" or (
+        suffix in ("", ".txt", ".dat") and bool(_MARK_LINE.search(read_bytes(source)[:20_000]))
+    )
+
+
+def _as_source(histories: Any) -> Any:
+    if not options.is_list(histories):
+        return histories
+    rows = histories.tolist() if isinstance(histories, np.ndarray) else list(histories)
+    if all(isinstance(row, str) for row in rows):
+        return pd.DataFrame({"ch": pd.Series(rows, dtype=object)})
+    if not all(map(options.is_list, rows)) or len({len(row) for row in rows}) > 1:
+        raise options.wrong("histories", "strings such as 01101, or rows of equal length", histories)
+    return pd.DataFrame(rows)
+
+
+def _with_list_roles(table: Table, schema: Schema) -> Table:
+    """The table with the roles of a list of captures, if it is one, and else without them."""
+    roles = dict(table.roles)
+    dated = [one.position for one in table.spare() if mostly(one.cells, DATE.fullmatch)]
+    if not roles.keys() & {"occasion", "date", "history"} and len(dated) == 1:
+        roles["date"] = dated[0]
+    free = [i for i in range(table.width) if i not in roles.values()]
+    if roles.keys() & {"occasion", "date"} and "animal" not in roles and free:
+        roles["animal"] = next((i for i in free if key(table.title(i)).endswith("id")), free[0])
+    binary = [one for one in table.spare() if set(one.cells) <= {"0", "1"} and re.search(r"\d|^$", one.name)]
+    if "history" in roles or "occasions" in schema.named or len(binary) > 1 or "animal" not in roles:
+        return replace(
+            table,
+            roles={r: i for r, i in table.roles.items() if r not in ("occasion", "date", "time", "state")},
+        )
+    return replace(table, roles={role: i for role, i in roles.items() if role != "frequency"})
+
+
+def _from_histories(
+    table: Table, schema: Schema, names: list[str], states: list[str], problems: Problems
+) -> Histories:
+    table, symbols = history_symbols(table, schema, problems)
+    captures, known = encode(symbols, states, table.where, problems)
+    frequency = np.ones(len(table))
+    if "frequency" in table.roles:
+        frequency = to_numbers(table, mapped(table["frequency"], lambda text: text.rstrip(";")))
+        wrong = ~((frequency % 1 == 0) & (np.abs(frequency) <= MOST_ANIMALS))
+        problems.rows(
+            wrong,
+            table.where,
+            lambda row: f'frequency "{table["frequency"][row]}" is not a whole number. Correct it.',
+        )
+    labels = (
+        one_case(table["session"], "session", table.style, table.where)
+        if "session" in table.roles
+        else np.full(len(table), "1", object)
+    )
+    problems.rows(labels == "", table.where, lambda row: "the session is blank. Fill it in.")
+    lost = lost_rows(table, problems) | (frequency < 0)
+    values = {one.name: typed(table, one) for one in name_columns(table.spare(), names, "covariates", table)}
+    problems.settle()
+    if (
+        "animal" in table.roles
+        and (again := pd.MultiIndex.from_arrays([labels, table["animal"]]).duplicated()).any()
+    ):
+        doubt(
+            f'{table.where(int(again.argmax()))}: animal "{table["animal"][again][0]}" has a second row, '
+            "which counts as another animal. Merge the rows if it is one."
+        )
+    caught = captures.any(axis=1)
+    if not (kept := caught & (frequency != 0)).any():
+        raise DataError(f"{table.name} holds no animal that was caught.")
+    if (unseen := ~caught & (frequency != 0)).any():
+        doubt(
+            f"{table.where(int(unseen.argmax()))}: left out {counted(int(unseen.sum()), 'row')} without "
+            "a capture. The models allow for animals never caught."
+        )
+    sessions = sorted_labels(labels)
+    session = pd.Index(sessions).get_indexer(pd.Index(labels))
+    lengths = (symbols != "").sum(axis=1)
+    return Histories(
+        captures[kept],
+        frequency=np.abs(frequency[kept]),
+        lost=lost[kept],
+        states=known,
+        covariates={name: column[kept] for name, column in values.items()},
+        session=session[kept],
+        sessions=tuple(sessions),
+        occasions=tuple(lengths[session == place].max() for place in range(len(sessions))),
+    )
