@@ -1,0 +1,140 @@
+"""A fitted closed-population model."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from secrjax.closed.abundance import log_normal_limits
+from secrjax.closed.core import animal_classes, occasion_classes
+from secrjax.closed.profile import size_interval
+from secrjax.design.parameters import Quantity
+from secrjax.errors import ModelError, choice
+from secrjax.inference import tables
+from secrjax.inference.estimate import EXTREME, diagnose
+from secrjax.inference.fit import Fit
+from secrjax.inference.profile import profile_interval
+
+if TYPE_CHECKING:
+    from secrjax.closed.problem import ClosedProblem
+
+NONE_UNSEEN = 0.05
+"""Where the likelihood is flat in N with fewer uncaught animals than this, N is the number caught."""
+ENDLESS = 20
+"""Where it is flat with N this many times the number caught, it rises for ever."""
+
+
+class ClosedFit(Fit):
+    """A fitted closed-population model. Print it for a summary."""
+
+    _problem: "ClosedProblem"
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search reached a maximum with a finite N, strict but for parameters at a boundary.
+
+        N on the number caught is such a maximum, and so is p = 0 on an occasion with no captures.
+        """
+        estimate, parameters = self._estimate, self._problem.parameters
+        if estimate.converged or not estimate.stationary:
+            return estimate.converged
+        interior = parameters.constant({"p": 0.5, "N": NONE_UNSEEN * np.exp(EXTREME)})
+        sizes = self._columns(self._problem.session_sizes(), 0.95)["estimate"]
+        return not diagnose(estimate, parameters, interior)[1] and bool(np.isfinite(sizes).all())
+
+    def abundance(self, level: float = 0.95, interval: str | None = None) -> pd.DataFrame:
+        """N in each session, summed over any groups; `predict` has the N of each group.
+
+        `interval` is "profile", the default under the full likelihood, or "wald", which is
+        log-normal in N - n. An estimate at the number caught has a profile interval but no standard error. An
+        estimate or limit is infinite where the likelihood never turns down, and NaN where the model
+        does not identify it.
+        """
+        full = self._problem.design.full
+        interval = choice("interval", interval or ("profile" if full else "wald"), ("profile", "wald"))
+        if interval == "profile" and not full:
+            raise ModelError('The conditional likelihood has no N to profile; use likelihood = "full".')
+        if (level, interval) not in self._abundances:
+            size = self._problem.session_sizes()
+            table = pd.DataFrame(self._columns(size, level), pd.Index(size.rows["session"]))
+            if interval == "profile" and self._estimate.stationary:
+                session = self._problem.design.profiles.session
+                table[["lower", "upper"]] = [
+                    self._size_limits(session == row, level) for row in range(len(table))
+                ]
+            self._abundances[level, interval] = table
+        return self._abundances[level, interval].copy()
+
+    def class_probabilities(self, of: str | None = None) -> pd.DataFrame:
+        """The probability of each latent class, given the data.
+
+        `of` is "animals", for a row for each row of the histories, or "occasions". The default is the
+        animals, unless only the occasions have classes.
+        """
+        design, values = self._problem.design, self._estimate.values
+        default = "occasions" if design.times and not design.classes.mixture else "animals"
+        of = choice("of", of or default, ("animals", "occasions"))
+        mixture = design.times if of == "occasions" else design.classes.mixture
+        if mixture is None:
+            term = "t2" if of == "occasions" else "h2"
+            raise ModelError(f'This model has no classes of {of}; add them, as in "p ~ {term}".')
+        columns = pd.Index(mixture.levels, name=mixture.predictor)
+        if of == "occasions":
+            session, occasion = np.nonzero(design.held)
+            labels = [np.array(design.sessions)[session], occasion + 1]
+            index = pd.MultiIndex.from_arrays(labels, names=["session", "occasion"])
+            return pd.DataFrame(self._problem.evaluate(occasion_classes, values)[design.held], index, columns)
+        by_pattern = self._problem.evaluate(animal_classes, values)
+        by_class = by_pattern.reshape(len(by_pattern), len(mixture), -1).sum(axis=2)
+        table = np.full((len(self.data.frequency), len(mixture)), np.nan)
+        table[self.data.frequency > 0] = by_class[self._problem.patterns.of_row]
+        return pd.DataFrame(table, pd.RangeIndex(len(table), name="history"), columns)
+
+    def predict(self, newdata: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """N in each session and group, and the other real parameters, with Wald intervals.
+
+        `newdata` is a DataFrame or a dict of predictors, for the parameters other than N. Those that it
+        leaves out take each of their values in the data, or their mean if they are numeric and have many.
+        """
+        return tables.stack((one, self._columns(one, level)) for one in self._quantities(newdata))
+
+    @cached_property
+    def _abundances(self) -> dict[tuple[float, str], pd.DataFrame]:
+        return {}
+
+    def _columns(self, quantity: Quantity, level: float) -> dict[str, Any]:
+        """Where the likelihood is flat in N, the number at which the search stopped is not reported."""
+        columns = tables.wald_columns(quantity, self._estimate, level)
+        if not _is_size(quantity):
+            return columns
+        caught, unseen = quantity.shift, columns["estimate"] - quantity.shift
+        flat = self._estimate.unidentified(quantity.linked(self._estimate.values)[1])
+        ends = [unseen < NONE_UNSEEN, (unseen > ENDLESS * caught) & (caught > 0)]
+        columns["estimate"] = np.where(flat, np.select(ends, [caught, np.inf], np.nan), columns["estimate"])
+        if "N" not in self.model.fixed:
+            columns["lower"], columns["upper"] = log_normal_limits(
+                columns["estimate"], columns["se"], caught, level
+            )
+        if not self._estimate.stationary:
+            columns |= {name: np.full(len(flat), np.nan) for name in ("se", "lower", "upper")}
+        return columns
+
+    def _limits(self, quantity: Quantity, row: int, level: float) -> tuple[float, float]:
+        if _is_size(quantity) and self._estimate.stationary:
+            return self._size_limits(self._problem.design.profiles.stratum == row, level)
+        return profile_interval(self._problem, self._estimate, quantity, row, level)
+
+    def _size_limits(self, strata: NDArray[np.bool_], level: float) -> tuple[float, float]:
+        if "N" in self.model.fixed:
+            return (self.model.fixed["N"] * strata.sum(),) * 2
+        return size_interval(self._problem, self._estimate, strata, level)
+
+    def _results(self) -> dict[str, pd.DataFrame]:
+        return {"abundance": self.abundance()} | super()._results()
+
+
+def _is_size(quantity: Quantity) -> bool:
+    """Whether it is N itself, and not one of N's coefficients."""
+    return quantity.name == "N" and quantity.link.name == "log"

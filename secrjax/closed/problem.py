@@ -1,0 +1,280 @@
+"""One closed-population model on one set of histories."""
+
+import copy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import gammaln
+
+from secrjax.closed import starts
+from secrjax.closed.abundance import size_quantity, withheld
+from secrjax.closed.animals import NORMAL_EFFECT
+from secrjax.closed.core import Capture, ClosedCore, Logits, RandomTimeCore, Unseen, occasion_classes
+from secrjax.closed.design import ClosedDesign
+from secrjax.closed.expected import expected_counts, loss_rates
+from secrjax.closed.fit import ClosedFit
+from secrjax.closed.patterns import Patterns
+from secrjax.closed.scores import never_scores, unidentified_sessions
+from secrjax.closed.simulate import draw_histories, make_population
+from secrjax.data.histories import Histories, resample_histories
+from secrjax.design.model import Model
+from secrjax.design.parameters import Quantity, Vector
+from secrjax.errors import DataError, FitWarning, LimitError, ModelError, listing
+from secrjax.inference.devices import Compute
+from secrjax.inference.problem import Objective, Problem
+from secrjax.inference.programs import bucket, padded, run
+
+MOST_ALLOCATIONS = 2**14
+"""The most ways of putting occasions in classes that are summed where animals have classes too."""
+QUADRATURE_ERROR = 0.05
+
+
+def closed_problem(histories: Histories, model: Model, compute: Compute) -> "ClosedProblem":
+    """The problem of fitting `model` to a closed population."""
+    return ClosedProblem(histories, model, compute)
+
+
+class ClosedProblem(Problem):
+    """Pledger's (2000) linear-logistic models, with N in the likelihood or conditional on capture."""
+
+    options = ("likelihood", "groups", "hcov", "starts", "removal", "quadrature")
+
+    def __init__(self, data: Histories, model: Model, compute: Compute) -> None:
+        super().__init__(data, model, compute)
+        _check_data(data)
+        self.design = design = ClosedDesign(data, model, compute)
+        self.parameters = design.parameters
+        if design.full and design.individual:
+            raise ModelError(
+                f"{listing(design.individual)} is not known for animals that were never caught, so the full "
+                'likelihood can use it only through groups or hcov. Or use likelihood = "conditional".'
+            )
+        if design.times and not design.full:
+            raise ModelError(f'{design.times.predictor} needs likelihood = "full"; or use t, a fixed effect.')
+        self._take(data)
+        design.parameters.caught = self.caught
+        if model.fixed.get("N", np.inf) < self.caught.max():
+            raise ModelError(
+                f"N is fixed at {model.fixed['N']}, below the {self.caught.max():.0f} animals caught."
+            )
+        if not self.parameters.size:
+            raise ModelError("Every parameter is fixed, so there is nothing to fit; free one of them.")
+        self._check_size()
+        self._released = self.patterns.released
+
+    def _take(self, data: Histories) -> None:
+        self.data, self.patterns = data, Patterns.of(data, self.design)
+        self.caught = self.patterns.by_profile(len(self.design.profiles))
+
+    def _check_size(self) -> None:
+        design, width = self.design, self.design.occasions * len(self.design.times or "1")
+        if design.times and len(design.classes) > 1:
+            if (ways := len(design.times) ** design.occasions) > MOST_ALLOCATIONS:
+                raise LimitError(
+                    f"{design.times.predictor} with classes of animal sums over {len(design.times)}^"
+                    f"{design.occasions} allocations of the occasions; the limit is {MOST_ALLOCATIONS:,}. "
+                    "Use t or a covariate for time, or pool occasions."
+                )
+            width += 4 * ways
+        entries = _length(len(self.patterns)) * len(design.classes) * width + 2 * design.matrix[..., 0].size
+        self.compute.require_memory(
+            16.0 * entries * (self.parameters.size + 1), "The information matrix", "Use a simpler model"
+        )
+
+    @property
+    def kind(self) -> str:
+        model = self.model
+        details = [
+            "full likelihood" if self.design.full else "conditional likelihood (Huggins)",
+            *["first captures only"] * model.removal,
+            *[f"groups {listing(sorted(model.groups))}"] * bool(model.groups and self.design.full),
+            *[f"hcov {model.hcov}"] * bool(model.hcov),
+        ]
+        return f"closed population, {', '.join(details)}"
+
+    @property
+    def fit_class(self) -> type[ClosedFit]:
+        return ClosedFit
+
+    def core(self, near: NDArray[np.float64] | None = None) -> ClosedCore:
+        design, patterns, capture = self.design, self.patterns, self.parameters["p"]
+        rows = design.rows(patterns.profile, patterns.caught)
+        known = patterns.known[:, None]
+        by_history = {
+            "trials": np.where(patterns.at_risk, 1 + 2 * rows + patterns.caught, 0).astype(np.int32),
+            "profile": patterns.profile.astype(np.int32),
+            "frequency": patterns.frequency,
+            "excluded": (known >= 0) & (known != design.classes.finite),
+        }
+        fields: dict[str, Any] = {
+            "capture": Capture(design.matrix, np.array(capture.offset), capture.link.name),
+            "classes": Logits(*design.class_logits),
+            "unseen": Unseen(design.unseen_matrix, design.known_unseen(self.caught)) if design.full else None,
+            "never": np.maximum(1 + 2 * design.row[:, :, 0], 0).astype(np.int32),
+            **{name: padded(array, _length(len(patterns))) for name, array in by_history.items()},
+        }
+        if not design.times:
+            return ClosedCore(**fields)
+        profile, occasion, _ = np.nonzero(design.row >= 0)
+        time_of_row = np.zeros(len(design.matrix), np.int32)
+        time_of_row[design.row[design.row >= 0]] = (
+            design.profiles.session[profile] * design.occasions + occasion
+        )
+        return RandomTimeCore(
+            **fields,
+            times=Logits(*design.time_logits),
+            time_of_trial=np.pad(time_of_row.repeat(2), (1, 0)),
+            in_session=(design.profiles.session == np.arange(len(design.sessions))[:, None]).astype(float),
+        )
+
+    def evaluate(self, function: Any, values: Vector) -> NDArray[np.float64]:
+        """`function` of the core and these coefficients."""
+        return run(function, self.core(), values, device=self.compute.local_device)  # type: ignore[no-any-return]
+
+    def history_of_animal(self) -> NDArray[np.intp]:
+        return np.repeat(self.patterns.of_row, self.data.frequency[self.data.frequency > 0])
+
+    def start(self) -> Vector:
+        return starts.constant_start(self.design, self.patterns)
+
+    def starts(self, centre: Vector) -> list[Vector]:
+        fresh, given = self.start(), starts.released(self.design, centre)
+        found = [] if np.allclose(given, fresh) else [given]
+        if not self.design.mixtures:
+            return [*found, fresh]
+        return found + starts.mixture_starts(self.design, fresh, self.model.starts)
+
+    def canonical(self, values: Vector) -> Vector:
+        return starts.ordered(self.design, values)
+
+    def quantities(self, newdata: pd.DataFrame | None = None) -> list[Quantity]:
+        asked = newdata
+        if self.design.classes.normal and (newdata is None or NORMAL_EFFECT not in newdata):
+            asked = (pd.DataFrame(index=[0]) if newdata is None else newdata).assign(**{NORMAL_EFFECT: 0.0})
+        size = size_quantity(self.design, self.caught, self.design.strata, self.design.profiles.stratum)
+        return [
+            withheld(size) if self.obstacle() else size,
+            self.parameters.quantity("p", self.parameters["p"].typical_rows(asked)),
+            *(mixture.quantity(self.parameters, newdata) for mixture in self.design.mixtures),
+        ]
+
+    def session_sizes(self) -> Quantity:
+        """N in each session, summed over its groups."""
+        rows = pd.DataFrame({"session": self.design.sessions})
+        size = size_quantity(self.design, self.caught, rows, self.design.profiles.session)
+        return withheld(size) if self.obstacle() else size
+
+    def simulate(self, values: Vector, rng: np.random.Generator) -> Histories:
+        design, data = self.design, self.data
+        if design.full:
+            profile, sizes = np.arange(len(design.profiles)), self._sizes(values)
+            covariates = {name: design.profiles.columns[name] for name in design.profiles.names}
+        else:
+            # Each animal stands for 1 / p* like it, with all its covariates.
+            rows = rng.permutation(np.flatnonzero(data.frequency))
+            profile = design.profiles.of(data, rows)
+            sizes = data.frequency[rows] * (self._sizes(values) / np.maximum(self.caught, 1))[profile]
+            covariates = {name: column[rows] for name, column in data.covariates.items()}
+        population = make_population(data, sizes, design.profiles.session[profile], covariates)
+        revealed = self.patterns.frequency @ (self.patterns.known >= 0) / self.caught.sum()
+        return draw_histories(
+            design, values, population, profile, loss_rates(design, self.patterns), revealed, rng
+        )
+
+    def resample(self, rng: np.random.Generator) -> Histories:
+        return resample_histories(self.data, rng)
+
+    def with_data(self, data: Histories) -> "ClosedProblem":
+        _check_data(data)
+        self.obstacle()
+        other = copy.copy(self)
+        other._take(data)
+        return other
+
+    def obstacle(self) -> str | None:
+        return self._obstacle
+
+    @cached_property
+    def _obstacle(self) -> str | None:
+        design = self.design
+        if "N" in self.model.fixed or not (
+            sessions := unidentified_sessions(design, starts.generic_values(design), self._released)
+        ):
+            return None
+        where = f" in session {listing(sessions)}" if len(design.sessions) > 1 else ""
+        variables = self.parameters["p"].variables
+        if min(self.data.occasions) < 2:
+            remedy = "It takes at least two occasions."
+        elif "t" in variables and not self._released:
+            remedy = "With no recaptures, p cannot differ freely by occasion; use a covariate such as effort."
+        elif {"t", "b"} <= variables:
+            remedy = 'First captures cannot differ freely from recaptures; try "p ~ t + b" or "p ~ t2 * b".'
+        else:
+            remedy = "There are too few occasions for so many classes or terms; use a simpler model."
+        return (
+            f"{self.parameters['p'].design.formula.text} cannot be identified: other values of N{where} fit "
+            f"any such data as well, so none is given. {remedy}"
+        )
+
+    def review(self, values: Vector, objective: Objective) -> list[FitWarning]:
+        if not self.design.classes.normal:
+            return []
+        nodes = min(2 * self.model.quadrature + 1, 150)
+        finer = ClosedProblem(self.data, self.model.update(quadrature=nodes), self.compute)
+        same = finer.parameters.working(self.parameters.transform @ values)
+        change = finer.objective(same).value_and_gradient(same)[0] - objective.value_and_gradient(values)[0]
+        if abs(change) < QUADRATURE_ERROR:
+            return []
+        return [
+            FitWarning(f"With {nodes} nodes the log likelihood moves by {change:.2g}; raise `quadrature`.")
+        ]
+
+    def saturated(self) -> tuple[float, int]:
+        """Its parameters are the histories that could occur, but no more than there are animals."""
+        design = self.design
+        length = design.length.astype(float)
+        cells = 2 ** np.minimum(length, 60) - 1 if self._released else length
+        if design.classes.hcov and design.classes.mixture:
+            unknown = bool((self.patterns.known < 0).any())
+            cells = cells * (len(design.classes.mixture) + unknown) - unknown
+        arrangements = gammaln(self.caught + 1).sum() if design.full else 0.0
+        count = np.minimum(cells - (not design.full), self.caught).sum()
+        return self.patterns.saturated() + float(arrangements), int(count)
+
+    def counts(self, values: Vector) -> dict[str, pd.DataFrame]:
+        times = (
+            self.evaluate(occasion_classes, values) if self.design.times else self.design.time_weights(values)
+        )
+        return expected_counts(self.design, self.patterns, values, self._sizes(values), times)
+
+    def latent_classes(self) -> dict[str, int]:
+        classes = self.design.classes
+        hidden = [one for one in self.design.mixtures if one is self.design.times or not classes.hcov]
+        return {one.weight: len(one) for one in hidden} | ({NORMAL_EFFECT: 2} if classes.normal else {})
+
+    def _sizes(self, values: Vector) -> Vector:
+        """N in each profile."""
+        design = self.design
+        if not design.full:
+            return self.caught / -np.expm1(never_scores(design, values)[0])
+        fixed = self.parameters["N"].fixed
+        return self.caught + (
+            design.known_unseen(self.caught) if fixed else np.exp(design.unseen_matrix @ values)
+        )
+
+
+def _length(patterns: int) -> int:
+    """Small studies share a few programs; large ones waste little on padding."""
+    return bucket(patterns, 64, 1 if patterns < 1024 else 4)
+
+
+def _check_data(data: Histories) -> None:
+    if not data.n_animals:
+        raise DataError("No animal was caught, so there is nothing to fit.")
+    if data.recovered is not None and data.recovered.any():
+        raise DataError(
+            'These histories have dead recoveries, so the population is open; use family = "live-dead".'
+        )
