@@ -150,6 +150,7 @@ def read_capthist(
             )
             sessions = sorted_labels(filter(None, records.rows["session"].unique()))
             last = int(np.nan_to_num(records.rows["occasion"].abs().max())) or None
+            last = occasions if isinstance(occasions, int) else last
 
     if traps is None and is_path(captures) and Path(captures).suffix.lower() in (".xlsx", ".xlsm"):  # type: ignore[arg-type]
         traps = captures

@@ -52,7 +52,8 @@ def splittings(text: str, least: int) -> Iterator[Grid]:
         lines[0] = ""
     spread = lines[:SAMPLE] + lines[SAMPLE :: len(lines) // SAMPLE + 1]
     sample = [line for line in spread if line.strip(" \t,;") and not is_comment(line.lstrip())]
-    for separator in dict.fromkeys((declared[1] if declared else _separator(sample), _SPACE, _ANY)):
+    likeliest = declared[1] if declared else _separator(sample)
+    for separator in dict.fromkeys((likeliest, *([_ANY] if likeliest == "," else []), _SPACE, _ANY)):
         yield _split(lines, sample, separator, least)
 
 
@@ -70,7 +71,7 @@ def _separator(sample: list[str]) -> str:
     separator = max(votes, key=lambda mark: (votes[mark], mark != _SPACE), default=_SPACE)
     if separator == "\t":
         body = bare[len(bare) // 10 :]
-        by_tab, by_space = ({len(line.strip().split(mark)) for line in body} for mark in ("\t", None))
+        by_tab, by_space = ({len(line.split(mark)) for line in body} for mark in ("\t", None))
         if len(by_space) == 1 < len(by_tab):
             return _SPACE  # tabs that only line the columns up
     return separator
@@ -114,7 +115,10 @@ def _fields(line: str, separator: str) -> list[str]:
     if separator == _ANY:
         return [word.strip("\"'") for word in _MIXTURE.split(line.strip())]
     if '"' not in line and "'" not in line and "“" not in line:
-        return line.split() if separator == _SPACE else [word.strip() for word in line.split(separator)]
+        if separator == _SPACE:
+            return line.split()
+        padded = " " in line or (separator != "\t" and "\t" in line)
+        return [word.strip() for word in line.split(separator)] if padded else line.split(separator)
     if separator == _SPACE:
         return ["".join(parts).replace('""', '"').strip() for parts in _WORD.findall(line)]
     try:

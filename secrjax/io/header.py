@@ -16,6 +16,7 @@ from secrjax.io.table import NUMBER, Table, are_row_numbers, is_value, mostly
 
 _MOST_TITLE_ROWS = 60
 _TOTALS = ("total", "totals", "grandtotal", "sum", "mean", "average")
+_NUMBERED_THINGS = ("animal", "individual", "tag", "detector", "trap", "station", "camera")
 _ROW_NAMES = re.compile(r"|X|Unnamed: 0|\.\.\.1|index|rownames?|#")
 
 
@@ -93,7 +94,9 @@ def assign_roles(table: Table, schema: Schema) -> Table:
     guesses = [
         f'"{table.title(i)}" as the {role}'
         for role, i in placed.items()
-        if role != "row" and key(table.title(i))
+        if role != "row"
+        and key(table.title(i))
+        and (role == "session" or not key(table.title(i)).endswith("id"))
     ]
     note = f"{table.name}: by position, {listing(guesses)}. Confirm or correct this with `{schema.option}`."
     if "session" in placed:
@@ -151,7 +154,8 @@ def _first_data_row(grid: Grid, schema: Schema) -> tuple[int, list[str]]:
             valued = any(i in numeric and is_value(word) for i, word in leading)
             # pandas numbers the columns of a frame that has no names.
             counting = start == 0 and len(row) > 2 and row == [str(i) for i in range(len(row))]
-            if (recurs or valued) and _filled(row) >= min(width, margin + 3) and not counting:
+            shortest = margin + (3 if recurs else len(order))
+            if (recurs or valued) and _filled(row) >= min(width, shortest) and not counting:
                 break
         elif _filled(row) >= width and schema.headed:
             return start + 1, row
@@ -215,6 +219,8 @@ def _table(grid: Grid, start: int, header: list[str], blank: Table) -> Table:
             f"{MOST_TABLE_CELLS:,} in all."
         )
     header = header[: _filled(header)]
+    if grid.spaced and len(header) > width:
+        header = _rejoined(header)
     width = max(width, 0 if grid.spaced else len(header))
     cells = np.array([row if len(row) == width else row + [""] * (width - len(row)) for row in rows], object)
     if header:
@@ -231,6 +237,18 @@ def _table(grid: Grid, start: int, header: list[str], blank: Table) -> Table:
         separator=grid.separator,
         spaced=grid.spaced,
     )
+
+
+def _rejoined(words: list[str]) -> list[str]:
+    """A header with names such as "Trap ID" and "x (m)", which spaces had parted, whole again."""
+    header: list[str] = []
+    for word in words:
+        second_half = key(word) in ("id", "no", "number") and header and key(header[-1]) in _NUMBERED_THINGS
+        if header and (second_half or word.startswith(("(", "["))):
+            header[-1] += f" {word}"
+        else:
+            header.append(word)
+    return header
 
 
 def _with_row_names(table: Table, grid: Grid, schema: Schema) -> Table:

@@ -121,6 +121,8 @@ def _rows(table: Table, session: str, no_capture: str, by_date: bool, problems: 
     role = "date" if dated else "occasion"
     if dated or mostly(table[role], lambda word: DATE.fullmatch(word) or (by_date and len(word) == 8)):
         numbers["moment"][~empty] = row_dates(real, role, problems) if len(real) else []
+        counts = mapped(table[role], lambda word: len(word) <= 3 and word.isdecimal(), bool) & empty
+        numbers["occasion"][counts] = table[role][counts].astype(float)
     else:
         numbers["occasion"] = _occasions(table, empty, problems)
     if "detector" not in table.roles and "x" in table.roles and len(real):

@@ -121,14 +121,23 @@ def build_sessions(
     groups = records.rows.groupby("session").indices
     empty, sound, moments = (records.rows[column].to_numpy() for column in ("empty", "sound", "moment"))
     shared: dict[tuple[Layout, Schedule, int], Traps] = {}
-    sessions = []
+    timed = []
     for name, layout in layouts.items():
-        if layout is None:
-            continue
-        rows = np.asarray(groups.get(name, []), np.int64)
-        schedule = with_start(schedules[name], layout, moments[rows], name)
-        signed = number_occasions(records, rows, schedule, problems)
-        extent = count_occasions(schedule, layout, int(np.nanmax(np.abs(signed), initial=0)))
+        if layout is not None:
+            rows = np.asarray(groups.get(name, []), np.int64)
+            schedule = with_start(schedules[name], layout, moments[rows], name)
+            signed = number_occasions(records, rows, schedule, problems)
+            extent = count_occasions(schedule, layout, int(np.nanmax(np.abs(signed), initial=0)))
+            timed.append((name, layout, rows, schedule, signed, extent))
+    longest = max((extent for *_, extent in timed), default=(0, ""))
+    sessions = []
+    for name, layout, rows, schedule, signed, extent in timed:
+        if not extent[0] and longest[0] and empty[rows].all():
+            extent = longest
+            doubt(
+                f'Session "{name}" caught nothing, and was given {longest[0]} occasions, as the longest '
+                "has. Give `occasions`."
+            )
         real = ~empty[rows] & sound[rows] & np.isfinite(signed)
         if real.any() and (marks := rows[empty[rows] & (records.rows["count"].to_numpy()[rows] > 0)]).size:
             doubt(

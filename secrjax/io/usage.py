@@ -15,7 +15,7 @@ from secrjax.io.table import DATE, NUMBER, Cells, Column, Table, mapped, mostly
 _DAYS = r"(n|num|total|trap|camera|cam|active|operational)*(days|nights)(active|operational|operating)?"
 _USAGE = re.compile(
     rf"(trap|total|sampling)?(usage|useage|effort|used|operation|oper)(string|history|matrix)?\d*|{_DAYS}"
-    r"|(x|v|o|occ|occasion|so|use|day|night|week|visit|check)?\d+|unnamed\d+"
+    r"|(x|v|o|s|k|occ|occasion|so|use|eff|day|night|week|period|visit|check)?\d+|unnamed\d+"
 )
 _SLASHED = re.compile(r"([\d.,\s]*)/\s*(.*)")
 _TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0"}
@@ -34,6 +34,8 @@ def split_spare(table: Table, covariates: list[str]) -> tuple[list[Column], list
     before, after = _at_slash(spare)
     if after is not None and aligned and spare[len(spare) - len(after) - 1].position < table.roles["x"]:
         before, after = before + after, None  # the columns are in another order, so only names can tell
+    if after and not any(after[-1].cells) and is_usage(after[0].name):
+        aligned, after = False, after[:-1]  # one field holds both the usage and a covariate
     if aligned and after is not None:
         named = any(is_usage(one.name) for one in before)
         usage = [one for one in before if _stays_usage(one, named, is_usage(one.name), theirs)]
@@ -51,6 +53,8 @@ def split_spare(table: Table, covariates: list[str]) -> tuple[list[Column], list
             in_place = titles and all(title and not is_usage(title) for title in titles)
             count = len(before) if in_place and not _binary(before[-1:]) else max(len(names), len(covariates))
             text = [i for i, one in enumerate(before) if not _numeric(one)]
+            if len(before) > 1 and all(re.fullmatch("[01]{3,}", cell) for cell in before[0].cells):
+                text.append(1)  # a string of usage stands alone
             cut = min([max(len(before) - count, 0), *text])
             before, after = before[:cut], before[cut:]
         after = _widen(after, max(names, covariates, key=len), table)
@@ -69,6 +73,11 @@ def split_spare(table: Table, covariates: list[str]) -> tuple[list[Column], list
         doubt(
             f"{table.name}: {series[0].name} to {series[-1].name} hold 0 and 1, and were taken as usage. "
             "If they are covariates, give trap_columns = {usage = false}."
+        )
+    elif not usage and len(series) > 2 and all(map(_numeric, series)):
+        doubt(
+            f"{table.name}: {series[0].name} to {series[-1].name} were taken as covariates. Name them in "
+            "`trap_columns.usage` if they are effort, or else in `trap_covariates`."
         )
     return _in_order(usage), [one for one in before if one not in usage]
 
@@ -131,10 +140,8 @@ def _strings(table: Table, column: Column, occasions: int | None) -> Cells | Non
     zeros = any(re.fullmatch(r"0\d+", text) for text in cells)
     if longest < 2 or not (zeros or mostly(cells, re.compile("[01]+").fullmatch)):
         return None
-    if not zeros and longest <= 4:
-        other_digits = not all(set(text) <= {"0", "1"} for text in cells) and longest < 4
-        if other_digits or re.fullmatch(_DAYS, key(column.name)) or (occasions == 1 and longest < 4):
-            return None
+    if not zeros and _are_days(column, occasions):
+        return None
     if not zeros and all(re.fullmatch("[01]+", text) for text in cells) and min(map(len, cells)) < longest:
         row = int(mapped(cells, len, int).argmin())
         doubt(
@@ -143,6 +150,21 @@ def _strings(table: Table, column: Column, occasions: int | None) -> Cells | Non
         )
         return mapped(cells, lambda text: text.zfill(longest))
     return cells
+
+
+def _are_days(column: Column, occasions: int | None) -> bool:
+    """Whether values such as 10 and 11, with no leading zero among them, count days."""
+    lengths = {len(text) for text in column.cells if text not in ("", "NA")}
+    odd = [text for text in column.cells if text != "NA" and not set(text) <= {"0", "1"}]
+    if re.fullmatch(_DAYS, key(column.name)) or any(
+        NUMBER.fullmatch(text) and not text.isdigit() for text in odd
+    ):
+        return True
+    if max(lengths) > 3:
+        return False
+    too_short = occasions is not None and occasions > max(lengths)
+    one_occasion = occasions == 1 and (len(lengths) > 1 or key(column.name) != "usage")
+    return bool(odd) or one_occasion or (too_short and len(lengths) > 1)
 
 
 def _at_slash(columns: list[Column]) -> tuple[list[Column], list[Column] | None]:
