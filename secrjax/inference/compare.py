@@ -81,10 +81,7 @@ def average(
             one.rows.assign(**{f" {n}": np.arange(len(one.rows))}) for n, one in enumerate(quantities)
         )
         places = [rows.pop(f" {number}").to_numpy() for number in range(len(quantities))]
-        own = [
-            tables.wald_columns(one, fit._estimate, level)
-            for (fit, _), one in zip(weighted, quantities, strict=True)
-        ]
+        own = [fit._columns(one, level) for (fit, _), one in zip(weighted, quantities, strict=True)]
         estimates, errors = (
             [one[key][place] for one, place in zip(own, places, strict=True)] for key in ("estimate", "se")
         )

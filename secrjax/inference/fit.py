@@ -100,7 +100,7 @@ class Fit:
         values in the data, or their mean if they are numeric and have many; the table shows which.
         """
         quantities = self._quantities(newdata)
-        return tables.stack((one, tables.wald_columns(one, self._estimate, level)) for one in quantities)
+        return tables.stack((one, self._columns(one, level)) for one in quantities)
 
     def profile(self, name: str | tuple[str, str], newdata: Any = None, level: float = 0.95) -> pd.DataFrame:
         """Profile likelihood intervals for a real parameter, as `"D"`, or a coefficient, as `("g0", "b")`.
@@ -114,16 +114,14 @@ class Fit:
                 f'{name} is not in the conditional likelihood, so it has no profile; use likelihood = "full".'
             )
         rows = progress(range(len(quantity.rows)), "Profiles")
-        limits = np.array(
-            [profile_interval(self._problem, self._estimate, quantity, row, level) for row in rows]
-        )
+        limits = np.array([self._limits(quantity, row, level) for row in rows])
         ends = limits == np.add.outer(np.broadcast_to(quantity.shift, len(limits)), quantity.link.range)
         columns = {
             "lower": limits[:, 0],
             "upper": limits[:, 1],
             "open": np.array(["", "lower", "upper", "both"])[ends @ [1, 2]],
         }
-        return tables.stack([(quantity, tables.wald_columns(quantity, self._estimate, level) | columns)])
+        return tables.stack([(quantity, self._columns(quantity, level) | columns)])
 
     def bootstrap(
         self,
@@ -185,6 +183,13 @@ class Fit:
             "coefficients": tables.records(self.coefficients),
             **{key: tables.records(table) for key, table in self._results().items()},
         }
+
+    def _columns(self, quantity: Quantity, level: float) -> dict[str, Any]:
+        """A quantity's estimate, se and interval; a family may know better than the Hessian."""
+        return tables.wald_columns(quantity, self._estimate, level)
+
+    def _limits(self, quantity: Quantity, row: int, level: float) -> tuple[float, float]:
+        return profile_interval(self._problem, self._estimate, quantity, row, level)
 
     def _results(self) -> dict[str, pd.DataFrame]:
         """The tables of the summary, the JSON and the report, by JSON key. A family adds its own."""

@@ -13,6 +13,7 @@ from jaxtyping import Array
 
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _MANTISSA_BITS = 52
+_EXPONENT_BIAS = 1023
 _ATANH_SERIES = [2 / (2 * power + 1) for power in range(10)]
 
 
@@ -27,7 +28,7 @@ def log(x: Array) -> Array:
     if x.dtype != jnp.float64:
         return lax.log(x)
     mantissa, exponent = _split(x)
-    return _series(mantissa - 1, exponent, x)
+    return _series(mantissa - 1, exponent)
 
 
 @jax.custom_jvp
@@ -36,7 +37,7 @@ def log1p(x: Array) -> Array:
     if x.dtype != jnp.float64:
         return lax.log1p(x)
     mantissa, exponent = _split(1 + x)
-    return _series(lax.select(exponent == 0, x, mantissa - 1), exponent, x)
+    return _series(lax.select(exponent == 0, x, mantissa - 1), exponent)
 
 
 log.defjvps(lambda tangent, _, x: tangent / x)
@@ -49,17 +50,20 @@ def log_detected(hazard: Array) -> Array:
 
 
 def _split(x: Array) -> tuple[Array, Array]:
-    """x as mantissa × 2^exponent, the mantissa between √½ and √2."""
-    bits = lax.bitcast_convert_type(x, jnp.int64)
-    exponent = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
-    mantissa = lax.bitcast_convert_type(bits - (exponent << _MANTISSA_BITS), jnp.float64)
-    return mantissa, exponent.astype(jnp.int32).astype(jnp.float64)
+    """x as mantissa × 2^exponent, the mantissa between √½ and √2.
+
+    The mantissa is a product and not a mask of bits, so that a NaN gets through and the series can
+    be differentiated: JAX drops a custom derivative from a loop that it differentiates twice.
+    """
+    exponent = (lax.bitcast_convert_type(x, jnp.int64) - _SQRT_HALF_BITS) >> _MANTISSA_BITS
+    scale = lax.bitcast_convert_type((_EXPONENT_BIAS - exponent) << _MANTISSA_BITS, jnp.float64)
+    return x * scale, exponent.astype(jnp.int32).astype(jnp.float64)
 
 
-def _series(excess: Array, exponent: Array, x: Array) -> Array:
-    """log(1 + excess) = 2 atanh(excess / (2 + excess)). `0 * x` lets a NaN through."""
+def _series(excess: Array, exponent: Array) -> Array:
+    """log(1 + excess) = 2 atanh(excess / (2 + excess))"""
     ratio = excess / (2 + excess)
     square, total = ratio * ratio, _ATANH_SERIES[-1]
     for coefficient in _ATANH_SERIES[-2::-1]:
         total = lax.add(lax.mul(square, total), coefficient)  # type: ignore[assignment]
-    return exponent * math.log(2) + ratio * total + 0 * x
+    return exponent * math.log(2) + ratio * total

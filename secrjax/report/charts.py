@@ -1,0 +1,172 @@
+"""Charts: the detection function, a profile, the effect of the mask, a trend and a model comparison."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from secrjax.errors import FitError, ModelError
+from secrjax.inference.compare import compare
+from secrjax.inference.profile import Profile
+from secrjax.inference.tables import COLUMNS, normal_quantile, row_labels
+from secrjax.report.axes import BLUE, DENSITY, GREY, ORANGE, labelled, literal, styles
+
+_UNITS = {"D": DENSITY, "sigma": "sigma (m)", "N": "N (animals)"}
+_MOST_BANDS = 4
+
+
+def detection_function(
+    fit: Any, newdata: Any = None, *, distance: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """The detection function out to `distance` metres, with its 95% band where there are few curves."""
+    if distance is None:
+        ladder = (
+            fit.detection_function(np.geomspace(0.01, 1e6, 200), newdata)
+            .groupby("distance")["estimate"]
+            .max()
+        )
+        distance = float(ladder.index[ladder >= 0.01 * ladder.max()].max())
+    table = fit.detection_function(np.linspace(0, distance, 120), newdata)
+    probability = fit._problem.design.kernel.detectfn.intercept == "g0"
+    ax = labelled(
+        ax,
+        "Distance from activity centre (m)",
+        f"{'Probability' if probability else 'Hazard'} of detection per unit effort",
+    )
+    curves = [table.iloc[first : first + 120] for first in range(0, len(table), 120)]
+    labels = row_labels(table.iloc[::120].drop(columns=["distance", *COLUMNS]))
+    for curve, label, (colour, dashes, _) in zip(curves, labels, styles(), strict=False):
+        ax.plot(curve["distance"], curve["estimate"], color=colour, linestyle=dashes, label=literal(label))
+        if len(curves) <= _MOST_BANDS:
+            ax.fill_between(
+                curve["distance"], curve["lower"], curve["upper"], color=colour, alpha=0.18, linewidth=0
+            )
+    if len(curves) > 1:
+        ax.legend(frameon=False, ncols=1 + len(curves) // 11, fontsize="small")
+    ax.set(xlim=(0, distance), ylim=(0, None))
+    return ax
+
+
+def profile(
+    fit: Any,
+    name: str | tuple[str, str] = "D",
+    newdata: Any = None,
+    *,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """The profile log likelihood of one real parameter or coefficient, with the cut that gives its interval."""
+    quantity = fit._chosen(name, newdata)
+    if len(quantity.rows) > 1:
+        raise ModelError(f"{name} has {len(quantity.rows)} values; choose one with newdata.")
+    limits = fit.profile(name, newdata, level)[["lower", "upper"]].to_numpy(float)[0]
+    shift = np.ravel(quantity.shift)[0]
+    curve = Profile(fit._problem, fit._estimate, quantity, 0)
+    with np.errstate(divide="ignore"):
+        reaches = quantity.link.forward(limits - shift) - curve.centre
+    if not np.isfinite(reaches).any():
+        raise FitError(f"The profile of {name} is flat on both sides.")
+    reaches = np.where(np.isfinite(reaches), 1.25 * reaches, np.array([-3, 3]))
+    # Each point starts from its neighbour, so they go outward from the maximum.
+    points = sorted(
+        (held, curve.at(held)) for reach in reaches for held in curve.centre + reach * np.linspace(0, 1, 12)
+    )
+    held, height = np.array(points).T
+    ax = labelled(
+        ax,
+        _UNITS.get(name, name) if isinstance(name, str) else " ".join(name),
+        "Log likelihood less its maximum",
+    )
+    ax.plot(quantity.link.inverse(held) + shift, height, color=BLUE)
+    cut = -(normal_quantile(level) ** 2) / 2
+    ax.axhline(
+        cut,
+        color=GREY,
+        linestyle="--",
+        linewidth=0.8,
+        label=f"{level:.0%} interval: {limits[0]:.4g} to {limits[1]:.4g}",
+    )
+    ax.plot(limits, [cut, cut], "o", color=ORANGE)
+    ax.set_ylim(max(height.min(), 3 * cut), 0.15)
+    ax.legend(frameon=False, loc="lower center")
+    return ax
+
+
+def mask_check(result: Any, *, ax: Axes | None = None) -> Axes:
+    """Density against buffer, a series for each spacing. `result` is a fit, or its `mask_check` table."""
+    table = result if isinstance(result, pd.DataFrame) else result.mask_check()
+    ax = labelled(ax, "Buffer (m)", DENSITY)
+    nudge = 0.012 * max(np.ptp(table["buffer"]), 1)
+    groups = table.sort_values("buffer").groupby("spacing", sort=True)
+    for place, ((spacing, own), style) in enumerate(zip(groups, styles(), strict=False)):
+        _intervals(
+            ax, own["buffer"] + nudge * (place - (len(groups) - 1) / 2), own, f"spacing {spacing:g} m", style
+        )
+    ax.legend(frameon=False)
+    return ax
+
+
+def trend(fit: Any, parameter: str = "D", *, ax: Axes | None = None) -> Axes:
+    """A real parameter in each session, with 95% intervals."""
+    names = [getattr(session, "name", session) for session in fit.data.sessions]
+    sessions = {name: values for name, values in fit.data.session_covariates.items()} | {
+        "session": names,
+        "Session": range(len(names)),
+    }
+    used = {
+        name: values
+        for name, values in sessions.items()
+        if name in fit._problem.predictors or name == "session"
+    }
+    quantity = fit._chosen(parameter, used)
+    table = pd.concat([quantity.rows, pd.DataFrame(fit._columns(quantity, 0.95))], axis=1)
+    ax = labelled(ax, "Session", _UNITS.get(parameter, parameter))
+    series = len(table) // len(names)
+    labels = row_labels(quantity.rows.iloc[:series])
+    for place, label, style in zip(range(series), labels, styles(), strict=False):
+        _intervals(
+            ax,
+            np.arange(len(names)) + 0.08 * (place - (series - 1) / 2),
+            table.iloc[place::series],
+            label,
+            style,
+        )
+    step = len(names) // 13 + 1
+    ax.set_xticks(range(0, len(names), step), map(literal, names[::step]))
+    ax.set_ylim(0, None)
+    if series > 1:
+        ax.legend(frameon=False)
+    return ax
+
+
+def comparison(fits: Any, criterion: str = "aic", *, ax: Axes | None = None) -> Axes:
+    """Each model's distance from the best, with its weight. `fits` may be the table from `compare`."""
+    table = (fits if isinstance(fits, pd.DataFrame) else compare(fits, criterion)).dropna(subset="delta")
+    ax = labelled(
+        ax,
+        f"Difference in {criterion.upper().replace('CC', 'Cc')} from the best model",
+        "",
+        (6.4, 1.2 + 0.32 * len(table)),
+    )
+    places = np.arange(len(table))[::-1]
+    ax.hlines(places, 0, table["delta"], color=BLUE, linewidth=1)
+    ax.plot(table["delta"], places, "o", color=BLUE, clip_on=False)
+    for place, delta, weight in zip(places, table["delta"], table["weight"], strict=True):
+        ax.annotate(
+            f"weight {weight:.2f}",
+            (delta, place),
+            (8, 0),
+            textcoords="offset points",
+            va="center",
+            fontsize="small",
+        )
+    ax.set_yticks(places, map(literal, table.index))
+    ax.set(xlim=(0, 1.25 * max(table["delta"].max(), 2)), ylim=(-0.6, len(table) - 0.4))
+    return ax
+
+
+def _intervals(ax: Axes, x: Any, table: pd.DataFrame, label: str, style: tuple[str, str, str]) -> None:
+    colour, dashes, marker = style
+    ax.vlines(x, table["lower"], table["upper"], color=colour, linewidth=1)
+    ax.plot(x, table["estimate"], color=colour, linestyle=dashes, marker=marker, label=literal(label))

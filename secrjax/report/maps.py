@@ -1,0 +1,169 @@
+"""Maps: detectors, masks, surfaces and activity centres."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from secrjax.data.capthist import Capthist, Session
+from secrjax.data.mask import Mask
+from secrjax.data.traps import Traps
+from secrjax.errors import ModelError, choice
+from secrjax.report.axes import BLUE, COLOUR_MAP, DENSITY, GREY, ORANGE, literal, map_axes
+from secrjax.spatial.grids import gridded
+from secrjax.spatial.predictors import levels_of
+
+
+def captures(survey: Capthist | Traps, session: object = None, *, ax: Axes | None = None) -> Axes:
+    """Detectors, with circles whose area is the number of detections, and animals' moves between them."""
+    ax = map_axes(ax)
+    if isinstance(survey, Traps):
+        return _detectors(ax, survey)
+    own = _session(ax, survey, session)
+    animal, _, detector, count = own.detections.T
+    xy = own.traps.xy[detector]
+    moved = (np.diff(animal) == 0) & (np.diff(detector) != 0)
+    moves = np.stack([xy[:-1], xy[1:]], axis=1)[moved]
+    ax.add_collection(LineCollection(list(moves), colors=ORANGE, linewidths=0.8, alpha=0.7, label="move"))
+    totals = np.bincount(detector, count, len(own.traps))
+    largest = min(250, 18_000 / len(own.traps))
+    label = f"detections (largest: {totals.max():g})"
+    ax.scatter(
+        *own.traps.xy.T,
+        s=largest * totals / max(totals.max(), 1),
+        color=BLUE,
+        alpha=0.5,
+        linewidths=0,
+        label=label,
+    )
+    return _legend(_detectors(ax, own.traps))
+
+
+def mask(
+    cells: Mask, covariate: str | None = None, *, traps: Traps | None = None, ax: Axes | None = None
+) -> Axes:
+    """The cells of a mask, shaded by a covariate if one is named."""
+    if not isinstance(cells, Mask):
+        raise ModelError("Give one Mask; where each session has its own, choose it by the session's name.")
+    ax = map_axes(ax)
+    values = (
+        np.ones(len(cells))
+        if covariate is None
+        else cells.covariates[choice("covariate", covariate, cells.covariates)]
+    )
+    if covariate is None:
+        _image(ax, gridded(cells, {"": values}, "")[""], cells.spacing, None, cmap="Greys", vmin=0, vmax=5)
+    elif values.dtype == object:
+        codes, levels = levels_of(values)
+        shades = {
+            "cmap": colormaps[COLOUR_MAP].resampled(max(len(levels), 2)),
+            "vmin": -0.5,
+            "vmax": len(levels) - 0.5,
+        }
+        bar = _image(
+            ax,
+            gridded(cells, {"": np.where(codes < 0, np.nan, codes)}, "")[""],
+            cells.spacing,
+            covariate,
+            **shades,
+        )
+        bar.set_ticks(range(len(levels)), labels=list(map(literal, levels)))
+    else:
+        _image(ax, gridded(cells, {"": values}, "")[""], cells.spacing, covariate)
+    return ax if traps is None else _detectors(ax, traps, outlined=covariate is not None)
+
+
+def density_surface(
+    fit: Any, variable: str = "estimate", session: object = None, *, ax: Axes | None = None
+) -> Axes:
+    """The density surface of a fit (or one from `average_surface`): "estimate", "se", "cv", "lower" or "upper"."""
+    labels = {
+        "estimate": DENSITY,
+        "se": "Standard error (animals per hectare)",
+        "cv": "Standard error / density",
+    }
+    labels |= {limit: f"{limit.capitalize()} limit (animals per hectare)" for limit in ("lower", "upper")}
+    choice("variable", variable, labels)
+    ax = map_axes(ax)
+    own = _session(ax, fit.data, session) if hasattr(fit, "density_surface") else None
+    surface = fit.density_surface(own.name) if own else fit
+    if "session" in surface.dims:
+        surface = surface.isel(session=0) if session is None else surface.sel(session=str(session))
+        ax.set_title(literal(f"Session {surface['session'].item()}"))
+    grid = surface["se"] / surface["estimate"] if variable == "cv" else surface[variable]
+    _image(ax, grid, surface.attrs["spacing"], labels[variable])
+    return _detectors(ax, own.traps, outlined=True) if own else ax
+
+
+def detection_contours(fit: Any, session: object = None, *, ax: Axes | None = None) -> Axes:
+    """Contours of the chance that an animal centred at each place is detected at all, in steps of 10%."""
+    ax = map_axes(ax)
+    own = _session(ax, fit.data, session)
+    grid = fit.detection_surface(own.name)["estimate"]
+    levels = (
+        np.arange(1, 10) / 10 * (1 if grid.max() > 0.3 else 10 ** np.ceil(np.log10(float(grid.max()))) / 2)
+    )
+    lines = ax.contour(
+        grid["x"], grid["y"], grid, levels, colors=BLUE, linewidths=[1.4, 0.5, 0.5, 0.5] * 2 + [1.4]
+    )
+    ax.clabel(lines, lines.levels[::4], fmt=lambda level: f"{100 * level:.2g}%", fontsize=9)
+    return _detectors(ax, own.traps)
+
+
+def activity_centres(
+    fit: Any, session: object = None, *, animal: object = None, ax: Axes | None = None
+) -> Axes:
+    """Every animal's mean activity centre, with bars of one sd; or the whole distribution of one `animal`'s."""
+    ax = map_axes(ax)
+    own = _session(ax, fit.data, session)
+    if animal is not None:
+        grid = fit.activity_centre_surface(animal, own.name)
+        _image(ax, grid, grid.attrs["spacing"], f"Probability per cell, animal {animal}")
+        return _detectors(ax, own.traps, outlined=True)
+    table = fit.activity_centres()
+    table = table[table.index.get_level_values("session") == own.name]
+    bars = {"xerr": table["sd"], "yerr": table["sd"], "elinewidth": 0.5, "ecolor": "#9CC3DC"}
+    ax.errorbar(
+        table["x"], table["y"], fmt="o", markersize=4, color=BLUE, label="activity centre ± sd", **bars
+    )
+    return _legend(_detectors(ax, own.traps))
+
+
+def _session(ax: Axes, survey: Capthist, name: object) -> Session:
+    """The session named, or the first; the title says which."""
+    if not isinstance(survey, Capthist):
+        raise ModelError("A map needs data with locations.")
+    sessions = {session.name: session for session in survey.sessions}
+    own = survey.sessions[0] if name is None else sessions[choice("session", str(name), sessions)]
+    if len(sessions) > 1:
+        ax.set_title(literal(f"Session {own.name}"))
+    return own
+
+
+def _detectors(ax: Axes, traps: Traps, outlined: bool = False) -> Axes:
+    size = float(np.clip(2500 / len(traps), 1.5, 20))
+    style: dict[str, Any] = {"marker": "+", "color": GREY, "linewidths": 0.8}
+    if outlined:
+        style = {"marker": "o", "facecolors": "white", "edgecolors": "black", "linewidths": 0.3}
+    ax.scatter(*traps.xy.T, s=size * (0.6 if outlined else 1), label="detector", zorder=3, **style)
+    return ax
+
+
+def _legend(ax: Axes) -> Axes:
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=3, frameon=False)
+    return ax
+
+
+def _image(ax: Axes, grid: Any, spacing: float, label: str | None, **shades: Any) -> Any:
+    """One image, not a patch for each cell, so that a million cells draw at once."""
+    x, y = (grid[axis].to_numpy()[[0, -1]] + np.array([-0.5, 0.5]) * spacing for axis in "xy")
+    image = ax.imshow(
+        grid.to_numpy(),
+        origin="lower",
+        extent=(*x, *y),
+        interpolation="nearest",
+        **{"cmap": COLOUR_MAP} | shades,
+    )
+    return None if label is None else ax.figure.colorbar(image, ax=ax, label=literal(label), shrink=0.8)

@@ -1,0 +1,97 @@
+"""Results and methods in plain words."""
+
+import numpy as np
+
+from secrjax.inference.fit import Fit
+from secrjax.inference.tables import COLUMNS, row_labels
+from secrjax.report.results import Results
+
+MOST_VALUES_IN_WORDS = 6
+_MEANINGS = {
+    "D": ("Density", " animals per hectare"),
+    "growth": ("The factor by which density changes from one session to the next", ""),
+    "g0": ("The chance of detection in one unit of effort at the centre of a home range (g0)", ""),
+    "lambda0": ("The hazard of detection in one unit of effort at the centre of a home range (lambda0)", ""),
+    "sigma": ("The scale of movement (sigma)", " m"),
+    "z": ("The shape of the detection function (z)", ""),
+    "pmix": ("The proportion in each class (pmix)", ""),
+    "N": ("The size of the population (N)", " animals"),
+    "p": ("The chance of capture on one occasion (p)", ""),
+    "phi": ("Apparent survival for one unit of time (phi)", ""),
+}
+_SHAPES = {"HN": "half-normal", "EX": "exponential", "HR": "hazard-rate"}
+
+
+def plain_words(fit: Fit) -> list[str]:
+    """A sentence for each real parameter."""
+    if not fit._estimate.stationary:
+        return ["This model did not reach a maximum, so its estimates should not be used."]
+    sentences = []
+    for name, own in fit.predict().groupby(level=0, sort=False):
+        if name == "N" and "abundance" in (results := fit._results()) and len(own) == 1:
+            own = results["abundance"][COLUMNS]
+        meaning, unit = _MEANINGS.get(str(name), (name, ""))
+        if len(own) > MOST_VALUES_IN_WORDS:
+            sentences.append(
+                f"{meaning} ranges from {_number(own['estimate'].min())} to {_number(own['estimate'].max())}{unit}."
+            )
+            continue
+        values = []
+        for label, (estimate, _, lower, upper) in zip(
+            row_labels(own.drop(columns=COLUMNS)), own[COLUMNS].to_numpy(), strict=True
+        ):
+            interval = (
+                "fixed"
+                if lower == upper
+                else "no interval"
+                if np.isnan(lower)
+                else f"95% interval {_number(lower)} to {_number(upper)}"
+            )
+            values.append(
+                f"{_number(estimate)}{unit} ({interval})" + (f" where {label}" if len(own) > 1 else "")
+            )
+        sentences.append(f"{meaning} is {'; '.join(values)}.")
+    return sentences
+
+
+def methods(results: Results) -> str:
+    fits = list(results.fits.values())
+    spatial = [fit for fit in fits if fit.model.family == "spatial"]
+    sentences = []
+    if spatial:
+        shapes = sorted({_SHAPES.get(str(fit.model.detectfn)[-2:], "user-defined") for fit in spatial})
+        masks = spatial[0]._problem.design.masks
+        mask = masks[0]
+        reach = f" within {mask.buffer:g} m of a detector" if mask.buffer else ""
+        size = (
+            f" ({len(mask):,} cells, {mask.area:,.5g} ha)"
+            if all(one is mask for one in masks)
+            else ", in each session"
+        )
+        sentences.append(
+            "Density was estimated by spatially explicit capture-recapture (Borchers and Efford 2008), with "
+            f"{results.data.detector} detectors and the {' or '.join(shapes)} detection function. The likelihood was "
+            f"integrated over cells of {mask.spacing:g} m{reach}{size}."
+        )
+    if families := sorted({fit.model.family for fit in fits} - {"spatial"}):
+        sentences.append(
+            f"Capture histories without locations were fitted in the family {', '.join(families)}."
+        )
+    sentences.append(
+        "Models were fitted by maximum likelihood, with derivatives by automatic differentiation. Standard errors "
+        "come from the exact information matrix and the delta method; intervals are Wald intervals on the link scale"
+        + (
+            ", except that those of N under the full closed likelihood are profile intervals."
+            if "closed" in families
+            else "."
+        )
+    )
+    if len(fits) > 1:
+        sentences.append("Models with the same kind of likelihood were compared by AIC.")
+    return " ".join(sentences)
+
+
+def _number(value: float) -> str:
+    if not np.isfinite(value):
+        return "unknown" if np.isnan(value) else "no limit"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"

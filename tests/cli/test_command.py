@@ -1,0 +1,130 @@
+"""The command, run as a user runs it."""
+
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import secrjax as sj
+from secrjax.cli.main import main
+from tests.surveys import grid_fit, grid_survey
+
+DATA = '[data]\ncaptures = "captures.txt"\ntraps = "traps.txt"\ndetector = "multi"\n[mask]\nbuffer = 110\nspacing = 15\n'
+
+
+@pytest.fixture
+def run(tmp_path):
+    sj.write_capthist(grid_survey()[0], tmp_path / "captures.txt", tmp_path / "traps.txt")
+
+    def invoke(command, text, *options):
+        if text is not None:
+            (tmp_path / "analysis.toml").write_text(text)
+        return CliRunner().invoke(
+            main, [command, str(tmp_path / "analysis.toml"), *options], catch_exceptions=False
+        )
+
+    return invoke
+
+
+def test_json_holds_the_fit_and_nothing_else(run):
+    result = run("fit", DATA + '[[model]]\nname = "c"\nlikelihood = "conditional"', "--json")
+    document, fit = json.loads(result.stdout, parse_constant=pytest.fail), grid_fit(likelihood="conditional")
+    (model,) = document["models"]
+    assert result.exit_code == 0
+    assert (document["data"]["animals"], model["n_parameters"], model["converged"]) == (
+        fit.data.n_animals,
+        2,
+        True,
+    )
+    assert model["loglik"] == pytest.approx(fit.loglik)
+    assert model["derived_density"][0]["se"] == pytest.approx(fit.derived().loc["D", "se"])
+
+
+def test_a_failed_model_gives_status_1_and_the_others_are_reported(run):
+    result = run("fit", DATA + '[[model]]\ncombine = { g0 = ["1", "b + I(2 * b)"] }', "--json")
+    good, bad = json.loads(result.stdout)["models"]
+    assert (result.exit_code, good["converged"], bad["converged"]) == (1, True, False)
+    assert "not of full rank" in bad["error"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (DATA.replace("buffer", "bufer"), 'line 6: "bufer" is not a key of [mask]. Did you mean "buffer"?'),
+        (DATA + '[[model]]\nname = "a"\nformulas = ["g0 ~ Sesion"]', 'line 9, model "a": g0 ~ Sesion'),
+        (DATA + "[[models]]", 'Did you mean "model"?'),
+        (DATA + "[model]", "double brackets"),
+        (DATA.replace("captures.txt", "absent.txt"), "absent.txt"),
+        (DATA.replace("= 15", "= 0.001"), "the limit is"),
+        (DATA.replace("= 15", '= "wide"'), "positive number"),
+        (DATA + '[compute]\ndevice = "gpu"', "no such device"),
+        ("[data", "not valid TOML"),
+        (None, "analysis.toml"),
+    ],
+)
+def test_bad_input_gives_status_2_and_a_sentence(run, text, message):
+    result = run("fit", text, "--json")
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+
+
+def test_check_lists_every_problem_at_once(run, tmp_path):
+    assert "recaptures" in run("check", DATA).stdout
+    lines = (tmp_path / "captures.txt").read_text().splitlines()
+    (tmp_path / "captures.txt").write_text("\n".join([*lines, "1 new 1 999 F", "1 other 0 5 F"]))
+    result = run("check", DATA + "[[model]]\nformula = []")
+    assert result.exit_code == 2
+    for expected in (f"line {len(lines) + 1}", f"line {len(lines) + 2}", '"formulas"', "3 problems"):
+        assert expected in result.stdout
+
+
+def test_the_file_from_init_runs_and_is_never_overwritten(run):
+    assert run("init", None).exit_code == 0
+    assert "converged" in run("fit", None).stdout
+    assert run("init", None).exit_code == 2
+
+
+def test_out_writes_tables_fits_and_a_report_in_which_text_stays_text(run, tmp_path):
+    name = "=1+1 <b>$x^$</b>"
+    result = run(
+        "fit",
+        DATA + f'[[model]]\nname = "{name}"\nformulas = ["D ~ x"]\n[[model]]',
+        "--out",
+        str(tmp_path / "out"),
+    )
+    report = (tmp_path / "out" / "report.html").read_text()
+    assert result.exit_code == 0
+    assert list(pd.read_csv(tmp_path / "out" / "models.csv")["model"]) == [f"'{name}", "model2"]
+    assert len(pd.read_csv(tmp_path / "out" / "coefficients.csv")) == 7
+    assert sorted(sj.load(path).n_parameters for path in (tmp_path / "out" / "fits").iterdir()) == [3, 4]
+    assert "<b>" not in report
+    assert "&lt;b&gt;" in report
+    assert f"Density is {grid_fit().predict().loc['D', 'estimate']:.3g} animals per hectare" in report
+    assert report.count('src="') == report.count('src="data:image/png') > 3
+
+
+def test_study_reports_each_scenario(run):
+    scenario = (
+        "grid = { nx = 7, ny = 7, spacing = 30 }\nsimulate = { D = 10, g0 = 0.2, sigma = 25, occasions = 5 }"
+    )
+    result = run(
+        "study",
+        f"replicates = 4\n[[scenario]]\n{scenario}\nmask = {{ buffer = 110, spacing = 15 }}",
+        "--json",
+    )
+    rows = {row["parameter"]: row for row in json.loads(result.stdout)["results"]}
+    assert rows["sigma"]["mean"] == pytest.approx(25, rel=0.15)
+
+
+def test_help_needs_no_jax_and_importing_changes_no_setting():
+    program = (
+        "import sys, secrjax.cli.main; assert 'jax' not in sys.modules\n"
+        "import jax; before = dict(jax.config.values)\n"
+        "import secrjax; [getattr(secrjax, name) for name in secrjax.__all__]\n"
+        "assert all(jax.config.values[name] == value for name, value in before.items())\n"
+        "assert 'arviz' not in sys.modules"
+    )
+    assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
