@@ -58,10 +58,12 @@ class OpenFit(Fit):
             found = redundancy(problem)
             rank = problem.parameters.size - (found.directions.shape[1] if found else 0)
             # A fit that is loaded comes with the count and the doubt that it was saved with.
-            if found and (rank < n_parameters or found.sentence in map(str, doubts)):
+            known = found is not None and found.sentence in map(str, doubts)
+            if found and (known or rank < n_parameters):
                 self._redundancy, estimate, n_parameters = found, found.applied(estimate), rank
-                doubts = [*(d for d in doubts if str(d) != found.sentence), FitWarning(found.sentence)]
-        super().__init__(problem, estimate, n_parameters, doubts, seconds + time.perf_counter() - began)
+                doubts = doubts if known else [*doubts, FitWarning(found.sentence)]
+            seconds += 0 if known else time.perf_counter() - began
+        super().__init__(problem, estimate, n_parameters, doubts, seconds)
 
     @property
     def converged(self) -> bool:

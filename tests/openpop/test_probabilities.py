@@ -135,6 +135,7 @@ def test_the_full_jolly_seber_likelihood_counts_the_animals_never_caught(written
     assert problem.objective(values).value_and_gradient(values)[0] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_long_histories_do_not_underflow(problem_of):
     problem = problem_of(sj.Histories(np.ones((1, 400))), family="cjs")
     values = problem.parameters.constant({"phi": 0.1, "p": 0.1})

@@ -26,6 +26,7 @@ def test_the_handbook_example_has_its_printed_log_likelihoods(shared, problem_of
     assert [fit.loglik, *fit.predict().estimate] == pytest.approx([-32.60, 0.78, 0.35], abs=0.005)
 
 
+@pytest.mark.slow
 def test_dipper_survival_with_unequal_intervals_matches_opencr(dipper):
     fit = sj.fit(replace(dipper, intervals=[1, 2, 0.5, 1, 1.5, 1]), family="cjs")
     assert fit.loglik == pytest.approx(-347.94745, abs=1e-5)
