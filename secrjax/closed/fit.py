@@ -92,14 +92,6 @@ class ClosedFit(Fit):
         table[self.data.frequency > 0] = by_class[self._problem.patterns.of_row]
         return pd.DataFrame(table, pd.RangeIndex(len(table), name="history"), columns)
 
-    def predict(self, newdata: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """N in each session and group, and the other real parameters, with Wald intervals.
-
-        `newdata` is a DataFrame or a dict of predictors, for the parameters other than N. Those that it
-        leaves out take each of their values in the data, or their mean if they are numeric and have many.
-        """
-        return tables.stack((one, self._columns(one, level)) for one in self._quantities(newdata))
-
     @cached_property
     def _abundances(self) -> dict[tuple[float, str], pd.DataFrame]:
         return {}

@@ -1,0 +1,151 @@
+"""The standard set of closed-population models: fitted, tabulated, tested and averaged in one call."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from secrjax.api.runs import Fits, fit_many
+from secrjax.closed.abundance import log_normal_limits
+from secrjax.closed.summary import as_histories
+from secrjax.data.capthist import Capthist
+from secrjax.data.histories import Histories
+from secrjax.design.formula import parse
+from secrjax.design.model import Model
+from secrjax.errors import FitError, FitWarning, ModelError, choice, listing
+from secrjax.inference import tables
+from secrjax.inference.compare import compare
+from secrjax.inference.fit import Fit
+from secrjax.inference.lrt import lr_test
+
+STANDARD = {
+    "M0": "p ~ 1",
+    "Mt": "p ~ t",
+    "Mb": "p ~ b",
+    "Mh2": "p ~ h2",
+    "Mt+b": "p ~ t + b",
+    "Mt+h2": "p ~ t + h2",
+    "Mb+h2": "p ~ b + h2",
+    "Mt+b+h2": "p ~ t + b + h2",
+}
+"""The eight models of Otis et al. (1978), in Pledger's (2000) additive form."""
+_REMOVAL = {name: STANDARD[name] for name in ("M0", "Mh2")}
+
+
+@dataclass(frozen=True, repr=False)
+class ClosedSet:
+    """The result of `fit_closed_set`.
+
+    Attributes:
+        fits: each model's fit, by name.
+        table: the models from best to worst, with their weights and N; a row for each session.
+        tests: the likelihood ratio test of each nested pair.
+        abundance: the model-averaged N of each session.
+    """
+
+    fits: Fits
+    table: pd.DataFrame
+    tests: pd.DataFrame
+    abundance: pd.DataFrame
+
+    def __repr__(self) -> str:
+        parts = {"Models": self.table, "Nested pairs": self.tests, "Model-averaged N": self.abundance}
+        return "\n\n".join(f"{title}\n{tables.readable(part).to_string()}" for title, part in parts.items())
+
+
+def fit_closed_set(
+    data: Histories | Capthist,
+    models: Mapping[str, str] | None = None,
+    *,
+    criterion: str = "aic",
+    level: float = 0.95,
+    replicates: int = 199,
+    seed: int | None = None,
+    **options: Any,
+) -> ClosedSet:
+    """Fit a set of closed-population models, test each nested pair, and average N by Akaike weight.
+
+    Args:
+        models: formulas of p by name, as in `{"Mh2": "p ~ h2", "Mh3": "p ~ h3"}`. The default is the
+            eight models of Otis et al. in additive form, with two classes for heterogeneity.
+        criterion: "aic" or "aicc".
+        replicates: for those tests that need simulation, which add a third class or two mixtures at once.
+        options: those of `fit`, such as `likelihood` or `groups`, applied to every model.
+    """
+    choice("criterion", criterion, ("aic", "aicc"))
+    choice("family", options.pop("family", "closed"), ("closed",))
+    tables.normal_quantile(level)
+    if models is None:
+        models = _REMOVAL if options.get("removal") else STANDARD
+    if not (isinstance(models, Mapping) and models):
+        raise ModelError('Give the models as a dict of formulas, as in {"M0": "p ~ 1", "Mb": "p ~ b"}.')
+    specified = {name: Model(formula, family="closed") for name, formula in models.items()}
+    fits = fit_many(as_histories(data), specified, **options)
+    if not fits:
+        raise next(iter(fits.failures.values()))
+    sizes = pd.concat({name: fit.abundance(level) for name, fit in fits.items()}, names=["model"])
+    table = compare(fits, criterion).join(sizes.reset_index("session"))
+    return ClosedSet(fits, table, _tests(fits, replicates, seed), _averaged(fits, table, level))
+
+
+def _tests(fits: Fits, replicates: int, seed: int | None) -> pd.DataFrame:
+    rows = {}
+    fitted = [name for name, fit in fits.items() if fit._estimate.stationary]
+    for simple, rich in permutations(fitted, 2):
+        if _nested(fits[simple], fits[rich]):
+            try:
+                rows[simple, rich] = lr_test(fits[simple], fits[rich], replicates=replicates, seed=seed)
+            except FitError as error:
+                warnings.warn(FitWarning(f"{simple} against {rich} is not tested. {error}"), stacklevel=3)
+    index = pd.MultiIndex.from_tuples(list(rows), names=["simple", "rich"])
+    columns = ["statistic", "df", "p", "null"]
+    return pd.DataFrame([row[columns].tolist() for row in rows.values()], index, columns)
+
+
+def _nested(simple: Fit, rich: Fit) -> bool:
+    """Whether `rich` has every term of `simple`, and at least as many classes of each kind."""
+    few, many = (fit._problem.latent_classes() for fit in (simple, rich))
+    enough = all(count <= many.get(name, 0) for name, count in few.items())
+    return enough and _terms(simple) <= _terms(rich) and simple.n_parameters < rich.n_parameters
+
+
+def _terms(fit: Fit) -> set[frozenset[str]]:
+    """The terms of p, without the number of classes in `h2`, `t3` and the like."""
+    formula = parse("p", fit.model.formulas.get("p", "1"))
+    terms = [[factor.expr for factor in term.factors] for term in formula.terms]
+    terms += [[repr(smooth)] for smooth in formula.smooths]
+    return {frozenset(re.sub(r"^([ht])\d+$", r"\1#", name) for name in term) for term in terms}
+
+
+def _averaged(fits: Fits, table: pd.DataFrame, level: float) -> pd.DataFrame:
+    """Buckland et al. (1997), with an interval that is log-normal in the number uncaught."""
+    quantile = tables.normal_quantile(level)
+    # An estimate on the number caught has no standard error, so its profile interval stands in.
+    se = table["se"].fillna((table["upper"] - table["estimate"]) / quantile)
+    usable = np.isfinite(table["estimate"]) & np.isfinite(se)
+    if len(left_out := table.index[~usable & (table["weight"] > 0)].unique()):
+        weight = table["weight"].groupby("model").first()[left_out].sum()
+        message = (
+            f"{listing(left_out)}, with weight {weight:.2g}, gave no finite N with a standard error and "
+            "had to be left out of the average, which may therefore be too low and too sure."
+        )
+        warnings.warn(FitWarning(message), stacklevel=3)
+    data = next(iter(fits.values())).data
+    rows = []
+    for number, session in enumerate(data.sessions):
+        chosen = (usable & (table["session"] == session) & (table["weight"] > 0)).to_numpy()
+        weights, sizes = table["weight"].to_numpy()[chosen], table["estimate"].to_numpy()[chosen]
+        if not chosen.any():
+            rows.append([np.nan] * 4)
+            continue
+        mean = np.average(sizes, weights=weights)
+        error = np.sqrt(np.average(se.to_numpy()[chosen] ** 2 + (sizes - mean) ** 2, weights=weights))
+        caught = data.frequency[data.session == number].sum()
+        lower, upper = log_normal_limits(mean, error, caught, level)
+        rows.append([mean, error, np.fmax(lower, caught), np.fmax(upper, mean + quantile * error)])
+    return pd.DataFrame(rows, pd.Index(data.sessions, name="session"), tables.COLUMNS)
