@@ -54,7 +54,7 @@ def name_columns(columns: list[Column], given: list[str], option: str, table: Ta
     titles |= dict(zip(free, unmatched, strict=False))
     for place, column in enumerate(columns):
         if place not in titles:
-            title = re.sub(r"\W+", "_", column.name).strip("_") or f"V{place + 1}"
+            title = re.sub(r"[^\w.]+", "_", column.name).strip("_.") or f"V{place + 1}"
             while title in titles.values():
                 title += "_"
             titles[place] = title

@@ -84,6 +84,8 @@ def assign_roles(table: Table, schema: Schema) -> Table:
     if placed.get("session") == 0 and header and len(table) > 3 and len(set(table.cells[:, 0])) == len(table):
         placed["row"] = placed.pop("session")
     roles = found | placed
+    if "x" in roles and "y" not in roles and "x" not in schema.order:
+        del roles["x"]
     needed = [role for role in schema.order if role != schema.optional]
     if absent := [role for role in needed if role not in roles and schema.instead.get(role) not in roles]:
         seen = f"Its header is: {listing(header)}" if header else f"It has {table.width} column(s)"

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from secrjax.data.buffer import buffer_masks
 from secrjax.data.capthist import Capthist
 from secrjax.data.columns import as_column, label
+from secrjax.data.columns import missing as is_gap
 from secrjax.data.grid import grid_problems, infer_spacing, off_grid
 from secrjax.data.mask import Mask
 from secrjax.data.traps import Traps
@@ -266,4 +267,10 @@ def _checked(
             f"({counted(int(astray.sum()), 'cell')} in "
             "all). Each still counts as one square; check the coordinates."
         )
+    for title, values in covariates.items():
+        if (gaps := is_gap(values)).any():
+            doubt(
+                f'{where(int(gaps.argmax()))}: "{title}" is missing ({counted(int(gaps.sum()), "cell")} '
+                "in all). Fill it in before using it in a model."
+            )
     return Mask(xy, spacing, covariates=covariates)

@@ -117,6 +117,10 @@ def matches(header: list[str], schema: Schema) -> dict[str, list[int]]:
         if role not in schema.named:
             known = f"{NAMES[role]} {schema.more_names.get(role, '')}"
             ranks = {i: rank for i, k in free if (rank := _rank(k, known, role in schema.order)) is not None}
+            # In secr's order of columns, "ID" is the ID even if a later column is "Tag" or "Site".
+            usual = _usual_place(role, found, schema)
+            if role in ("animal", "detector") and usual in ranks and min(ranks.values()) >= 2:
+                ranks = {usual: 0} if _followed_as_usual(role, keys, usual, schema) else ranks
             if ranks:
                 found[role] = [i for i, rank in ranks.items() if rank == min(ranks.values())]
                 free = [(i, k) for i, k in free if i not in found[role]]
@@ -140,6 +144,19 @@ def by_position(header: list[str], width: int, found: dict[str, int], schema: Sc
     if "animal" in order and "animal" not in found | placed and len(identifiers) == 1:
         placed["animal"] = identifiers[0]
     return placed
+
+
+def _usual_place(role: str, found: dict[str, list[int]], schema: Schema) -> int:
+    """The column of a role in a file with the usual order, which may lack the session."""
+    order = [one for one in schema.order if one != "session" or found.get(one) == [0]]
+    return order.index(role) if role in order else -1
+
+
+def _followed_as_usual(role: str, keys: list[str], place: int, schema: Schema) -> bool:
+    following = schema.order[schema.order.index(role) + 1 :]
+    return not following or any(
+        _rank(name, NAMES[following[0]], True) is not None for name in keys[place + 1 : place + 2]
+    )
 
 
 @lru_cache(maxsize=4096)

@@ -27,7 +27,8 @@ USAGE = [[1, 0, 0], [0, 1, 1], [1, 1, 1]]
         '"Session" "ID" "Occasion" "Detector" "sex"\n"1" "s" "007" 1 "A1" "F"\n"2" "s" "007" 2 "A2" '
         '"F"\n"3" "s" "7" 3 "B1" "M"',
         ",ID,Occasion,Detector,sex\n0,007,1,A1,F\n1,007,2,A2,F\n2,7,3,B1,M\n",
-        'ID,Occasion,Detector,sex,V9\n007,1,A1,F,"two\nlines"\nID,Occasion,Detector,sex,V9\n007,2,A2,F,5" scar\n7,3,B1,M,\n',
+        'ID,Occasion,Detector,sex,V9\n007,1,A1,F,"two\nlines"\n'
+        'ID,Occasion,Detector,sex,V9\n007,2,A2,F,5" scar\n7,3,B1,M,\n',
         "Session\tID\tOccasion\tDetector\tsex\nlow wood\t007\t1\tA1\tF\nlow wood\t007\t2\tA2\t\nlow "
         "wood\t7\t3\tB1\tM\n",
         "Session Animal ID Occasion Trap ID sex\ns 007 1 A1 F\ns 007 2 A2 F\ns 7 3 B1 M\n",
@@ -217,3 +218,10 @@ def test_a_title_above_a_file_without_a_header_is_skipped_with_a_warning(read):
 def test_an_empty_session_of_unknown_length_is_as_long_as_the_longest(read):
     with pytest.warns(sj.DataWarning, match='"2" caught nothing'):
         assert [session.occasions for session in read("1,a,3,A1\n2,NONE,,\n").sessions] == [3, 3]
+
+
+def test_in_the_usual_order_later_columns_do_not_displace_the_ids(read):
+    survey = read(
+        "Session,ID,Occasion,Detector,Tag\n1,a,1,A,red\n1,b,1,B,red\n", "ID,x,y,Site\nA,0,0,n\nB,30,0,n\n"
+    )
+    assert (survey.sessions[0].animals, survey.sessions[0].traps.ids) == (("a", "b"), ("A", "B"))

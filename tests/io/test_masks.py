@@ -137,3 +137,8 @@ def test_the_real_masks_are_read(shared):
     bears = shared / "data/blackbear"
     traps = replace(sj.read_traps(bears / "traps.txt"), crs="EPSG:26917")
     assert len(sj.make_mask(traps, 6000, 500, habitat=bears / "park.shp")) == 1743
+
+
+def test_a_gap_in_a_mask_file_is_a_doubt_with_its_line(write):
+    with pytest.warns(sj.DataWarning, match='line 3: "d.to.shore" is missing'):
+        sj.read_mask(write("mask.csv", "x,y,d.to.shore\n0,0,4\n10,0,NA\n"))

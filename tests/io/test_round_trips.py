@@ -54,10 +54,13 @@ def random_survey(seed, names=NAMES):
     return sj.Capthist(tuple(sessions))
 
 
+def blank(value):
+    return "" if pd.isna(value) else value
+
+
 def assert_same(found, survey):
     rows = [
-        one.to_frame().sort_values(["session", "animal", "occasion"]).astype(object).fillna("")
-        for one in (found, survey)
+        one.to_frame().sort_values(["session", "animal", "occasion"]).map(blank) for one in (found, survey)
     ]
     assert rows[0].to_dict("records") == rows[1].to_dict("records")
     for one, other in zip(found.sessions, survey.sessions, strict=True):
@@ -99,7 +102,7 @@ def test_a_survey_saved_by_pandas_reads_back(tmp_path_factory, seed, marks, enco
 def test_the_objects_of_secr_are_read_whole():
     survey = sj.read_capthist(FILES / "survey.RData")
     assert survey.detector == "proximity"
-    assert survey.to_frame().astype(object).fillna("").to_numpy().tolist() == [
+    assert survey.to_frame().map(blank).to_numpy().tolist() == [
         ["a", "007", 1, "B1", "F"],
         ["a", "007", -2, "A2", "F"],
         ["a", "7", 3, "B3", ""],
