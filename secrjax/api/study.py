@@ -68,7 +68,7 @@ def study(
     results = pd.DataFrame(rows, columns=["model", "parameter", *tables.COLUMNS])
     true = truth()
     summaries = {
-        key: _summary(own, true.get(key[1], np.nan), replicates)
+        key: _summary(own, true.get(str(key[1]), np.nan), replicates)
         for key, own in results.groupby(["model", "parameter"], sort=False)  # type: ignore[index]
     }
     return (

@@ -155,7 +155,8 @@ def read(path: str | os.PathLike[str], classes: Mapping[str, Callable[..., Any]]
             raise ValueError("another format")
         if document["version"] > VERSION:
             raise DataError(
-                f"it is in format {document['version']}, from a newer secrjax; this one reads up to {VERSION}. Upgrade secrjax."
+                f"it is in format {document['version']}, from a newer secrjax; this one reads up to "
+                f"{VERSION}. Upgrade secrjax."
             )
         objects: list[Any] = []
         for one in document["objects"]:

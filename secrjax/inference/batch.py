@@ -19,7 +19,9 @@ MOST_EVALUATIONS = 60
 
 
 class Frame(eqx.Module):
-    """The search is over `point` in `centre + root @ point`, where the first fit's information is the identity."""
+    """The search is over `point` in `centre + root @ point`, where the first fit's information is
+    the identity.
+    """
 
     centre: Float[Array, " coefficient"]
     root: Float[Array, "coefficient coefficient"]
@@ -83,35 +85,31 @@ def _maximise(core: Core, frame: Frame, active: Array) -> tuple[Array, Array, Ar
 
 
 class Stacker:
-    """Pads cores to common shapes. The shapes only grow, and with room to spare, so a program lasts."""
+    """Pads cores to the shapes of some samples, with room to spare, so that one program serves."""
 
     def __init__(self, samples: Sequence[Core]) -> None:
-        self._shapes = [np.shape(leaf) for leaf in jax.tree.leaves(samples[0])]
-        self._grow(samples, first=True)
+        self._shapes = [
+            [_roomy(max(own)) if len(set(own)) > 1 else own[0] for own in axes] for axes in _lengths(samples)
+        ]
 
     def stack(self, cores: Sequence[Core]) -> Core:
-        shapes = self._grow(cores)
-        by_leaf = zip(shapes, *map(jax.tree.leaves, cores), strict=True)
-        leaves = [np.stack([padded(np.asarray(leaf), *shape) for leaf in own]) for shape, *own in by_leaf]
-        return jax.tree.unflatten(jax.tree.structure(cores[0]), leaves)  # type: ignore[no-any-return]
-
-    def _grow(self, cores: Sequence[Core], first: bool = False) -> list[tuple[int, ...]]:
-        """Axes of one meaning have the same lengths in all cores so far, so they grow alike."""
-        shapes = []
-        for shape, *leaves in zip(self._shapes, *map(jax.tree.leaves, cores), strict=True):
-            lengths = np.array([np.shape(leaf) for leaf in leaves], int).T
-            grow = [
-                (own != known).any() if first else own.max() > known
-                for known, own in zip(shape, lengths, strict=True)
+        """A rare core that is larger than any sample makes its own batch larger."""
+        stacked = []
+        for usual, axes, *leaves in zip(
+            self._shapes, _lengths(cores), *map(jax.tree.leaves, cores), strict=True
+        ):
+            shape = [
+                _roomy(max(own)) if max(own) > length else length
+                for length, own in zip(usual, axes, strict=True)
             ]
-            shapes.append(
-                tuple(
-                    _roomy(own.max()) if more else known
-                    for known, own, more in zip(shape, lengths, grow, strict=True)
-                )
-            )
-        self._shapes = shapes
-        return shapes
+            stacked.append(np.stack([padded(np.asarray(leaf), *shape) for leaf in leaves]))
+        return jax.tree.unflatten(jax.tree.structure(cores[0]), stacked)  # type: ignore[no-any-return]
+
+
+def _lengths(cores: Sequence[Core]) -> list[list[tuple[int, ...]]]:
+    """By array and axis, its length in each core."""
+    by_array = zip(*map(jax.tree.leaves, cores), strict=True)
+    return [list(zip(*map(np.shape, leaves), strict=True)) for leaves in by_array]
 
 
 def _roomy(length: int) -> int:

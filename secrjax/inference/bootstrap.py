@@ -1,5 +1,6 @@
 """The bootstrap: parametric, or over capture histories."""
 
+import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from secrjax.design.parameters import Quantity, Vector
-from secrjax.errors import choice
+from secrjax.errors import FitWarning, choice
 from secrjax.inference import tables
 from secrjax.inference.refit import Refit, refit_many, seeds_for, split_failures
 
@@ -53,6 +54,12 @@ def bootstrap(
     draw = partial(problem.simulate, values) if parametric else problem.resample
     table = fit._newdata(newdata)
     quantities = problem.quantities(table)
+    if not parametric and fit.model.family != "spatial" and any(one.name == "N" for one in quantities):
+        message = (
+            "Resampling histories holds the number caught fixed, so its interval for N is too short; "
+            'use kind="parametric".'
+        )
+        warnings.warn(FitWarning(message), stacklevel=3)
     outcomes = refit_many(
         problem,
         fit._estimate,

@@ -42,7 +42,7 @@ def compare(fits: Fits, criterion: str = "aic", c_hat: float | None = None) -> p
         spare = next(iter(named.values())).data.n_animals - count - 1
         table["qaic"] = -2 * table["loglik"] / c_hat + 2 * count
         table["qaicc"] = table["qaic"] + 2 * count * (count + 1) / spare.where(spare > 0)
-    score = table[criterion].where([fit._estimate.stationary for fit in named.values()])
+    score = table[criterion].where(np.array([fit._estimate.stationary for fit in named.values()]))
     if score.isna().any():
         message = (
             f"{listing(score.index[score.isna()])}: no weight, for want of a maximum or of enough animals."
@@ -124,16 +124,15 @@ def comparable(fits: Fits) -> dict[str, Fit]:
     """The fits by name, if their likelihoods are probabilities of the same thing."""
     if not isinstance(fits, Mapping | Sequence) or not len(fits):
         raise FitError("Give a dict or a list of one or more fits.")
-    named = (
-        dict(fits) if isinstance(fits, Mapping) else {str(number): fit for number, fit in enumerate(fits, 1)}
-    )
+    named = _named(fits)
     if wrong := [name for name, fit in named.items() if not isinstance(fit, Fit)]:
         raise FitError(f"{listing(wrong)}: not a fit.")
     (first, fit), *others = named.items()
     for name, other in others:
         if other._problem.kind != fit._problem.kind:
             raise FitError(
-                f'Models "{first}" ({fit._problem.kind}) and "{name}" ({other._problem.kind}) have different kinds '
+                f'Models "{first}" ({fit._problem.kind}) and "{name}" ({other._problem.kind}) have '
+                "different kinds "
                 "of likelihood, so they cannot be compared. Fit both with the same kind."
             )
         if other.data is not fit.data and digest(other.data, _is_covariates) != digest(
@@ -157,10 +156,14 @@ def _weighted(fits: Fits, criterion: str, c_hat: float | None) -> list[tuple[Fit
     weights = compare(fits, criterion, c_hat)["weight"].dropna()
     if weights.empty:
         raise FitError("None of these fits reached its maximum.")
-    return [
-        (fits[name] if isinstance(fits, Mapping) else fits[int(name) - 1], weight)
-        for name, weight in weights.items()
-    ]  # type: ignore[index,call-overload]
+    named = _named(fits)
+    return [(named[name], weight) for name, weight in weights.to_dict().items()]
+
+
+def _named(fits: Fits) -> dict[Any, Fit]:
+    return (
+        dict(fits) if isinstance(fits, Mapping) else {str(number): fit for number, fit in enumerate(fits, 1)}
+    )
 
 
 def _by_latent_class(fit: Fit, quantity: Quantity) -> bool:

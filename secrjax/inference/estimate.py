@@ -81,7 +81,8 @@ def diagnose(estimate: Estimate, parameters: Parameters, start: Vector) -> tuple
         return [], 0
     if not np.isfinite(estimate.scaled_gradient):
         return [
-            "The likelihood or its derivatives are not finite where the search ended. Try other starting values."
+            "The likelihood or its derivatives are not finite where the search ended. Try other "
+            "starting values."
         ], 0
     sentences = []
     if not estimate.stationary:

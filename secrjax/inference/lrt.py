@@ -27,7 +27,8 @@ def lr_test(
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> pd.Series:
-    """The likelihood ratio test of `simple` against `rich`: `statistic`, `df`, `p` and its `null` distribution.
+    """The likelihood ratio test of `simple` against `rich`: `statistic`, `df`, `p` and its `null`
+    distribution.
 
     `method` is "standard" (chi-squared), "boundary" (a 50:50 mixture of chi-squares, for a first
     split into two latent classes; Pledger 2000, section 3) or "monte-carlo" (surveys simulated from
@@ -99,5 +100,6 @@ def _require_nested(simple: Fit, rich: Fit, statistic: float, df: float) -> None
         raise FitError('These models are not nested. Compare them by AIC, or use method = "monte-carlo".')
     if statistic < -1e-3:
         raise FitError(
-            "The richer model has the lower likelihood: it does not contain the simpler, or needs more `starts`."
+            "The richer model has the lower likelihood: it does not contain the simpler, or needs "
+            "more `starts`."
         )

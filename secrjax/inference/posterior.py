@@ -104,11 +104,12 @@ def _normal_prior(fit: "Fit", priors: Any) -> tuple[NDArray[np.float64], NDArray
         raise ModelError(
             'priors must be a dict, as in {"sigma": (4.0, 0.5)}, or a function of the coefficients.'
         )
-    for name in priors or {}:
+    priors = priors or {}
+    for name in priors:
         choice("priors: parameter", name, parameters)
     for name, parameter in parameters.items():
         own, terms = parameter.columns, parameter.design.names
-        if name not in (priors or {}):
+        if name not in priors:
             level = parameter.solve(1.0)  # the direction that moves every row alike
             covariance = EFFECT_SD**2 * np.eye(len(terms)) + (
                 MEAN_SD[parameter.link.name] ** 2 - EFFECT_SD**2

@@ -39,13 +39,13 @@ class Profile:
         self._problem, self._estimate, self._quantity, self._row = problem, estimate, quantity, row
         self._objective = problem.objective(estimate.values)
         self.centre, gradient = self._held(estimate.values)
-        self._top = estimate.loglik - estimate.values @ estimate.penalty @ estimate.values / 2
+        self._top = estimate.loglik - float(estimate.values @ estimate.penalty @ estimate.values) / 2
         self._solved = {self.centre: (self._top, estimate.values)}
         self._se = float(estimate.se(gradient))
         self._unit = float(np.linalg.norm(gradient)) if quantity.link.name == "identity" else 1.0
         self._constant = not gradient.any()
         response = estimate.root @ (estimate.root.T @ gradient) if self._se > 0 else gradient
-        self._tangent = response / max(gradient @ response, 1e-300)
+        self._tangent = response / max(float(gradient @ response), 1e-300)
 
     def limit(self, side: int, quantile: float) -> float:
         """Where the signed root of the deviance reaches `quantile` on one side; infinite if it never does."""

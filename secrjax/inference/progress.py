@@ -1,4 +1,6 @@
-"""A progress bar on standard error, shown only once work has proved long; and work spread over an executor."""
+"""A progress bar on standard error, shown only once work has proved long; and work spread over an
+executor.
+"""
 
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence

@@ -136,11 +136,17 @@ def _sentence(error: Exception) -> str:
 
 
 def split_failures(outcomes: list[Any], what: str) -> tuple[dict[int, Any], dict[int, str]]:
-    """Successes and failures by replicate, counted from 1. Failures are warned of; if all failed, that is an error."""
+    """Successes and failures by replicate, counted from 1.
+
+    Failures are warned of; if all failed, that is an error.
+    """
     failures = {number: one for number, one in enumerate(outcomes, 1) if isinstance(one, str)}
     if len(failures) == len(outcomes):
         raise FitError(f"Every replicate of the {what} failed. The first: {outcomes[0]}")
     if failures:
-        message = f"{len(failures)} of {len(outcomes)} replicates of the {what} failed and are left out. The first: "
+        message = (
+            f"{len(failures)} of {len(outcomes)} replicates of the {what} failed and are left out. "
+            "The first: "
+        )
         warnings.warn(FitWarning(message + next(iter(failures.values()))), stacklevel=4)
     return {number: one for number, one in enumerate(outcomes, 1) if number not in failures}, failures

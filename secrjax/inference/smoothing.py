@@ -28,7 +28,7 @@ class Penalised(Objective):
     def value_and_gradient(self, values: Vector) -> tuple[float, Vector]:
         value, gradient = self.objective.value_and_gradient(values)
         pull = self.penalty @ values
-        return value - values @ pull / 2, gradient - pull
+        return value - float(values @ pull) / 2, gradient - pull
 
     def hessian(self, values: Vector) -> NDArray[np.float64]:
         return self.objective.hessian(values) - self.penalty

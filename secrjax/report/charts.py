@@ -56,7 +56,9 @@ def profile(
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """The profile log likelihood of one real parameter or coefficient, with the cut that gives its interval."""
+    """The profile log likelihood of one real parameter or coefficient, with the cut that gives its
+    interval.
+    """
     quantity = fit._chosen(name, newdata)
     if len(quantity.rows) > 1:
         raise ModelError(f"{name} has {len(quantity.rows)} values; choose one with newdata.")
@@ -110,7 +112,7 @@ def mask_check(result: Any, *, ax: Axes | None = None) -> Axes:
 def trend(fit: Any, parameter: str = "D", *, ax: Axes | None = None) -> Axes:
     """A real parameter in each session, with 95% intervals."""
     names = [getattr(session, "name", session) for session in fit.data.sessions]
-    sessions = {name: values for name, values in fit.data.session_covariates.items()} | {
+    sessions = dict(fit.data.session_covariates) | {
         "session": names,
         "Session": range(len(names)),
     }

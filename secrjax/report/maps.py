@@ -31,7 +31,8 @@ def captures(survey: Capthist | Traps, session: object = None, *, ax: Axes | Non
     largest = min(250, 18_000 / len(own.traps))
     label = f"detections (largest: {totals.max():g})"
     ax.scatter(
-        *own.traps.xy.T,
+        own.traps.xy[:, 0],
+        own.traps.xy[:, 1],
         s=largest * totals / max(totals.max(), 1),
         color=BLUE,
         alpha=0.5,
@@ -78,7 +79,9 @@ def mask(
 def density_surface(
     fit: Any, variable: str = "estimate", session: object = None, *, ax: Axes | None = None
 ) -> Axes:
-    """The density surface of a fit (or one from `average_surface`): "estimate", "se", "cv", "lower" or "upper"."""
+    """The density surface of a fit (or one from `average_surface`): "estimate", "se", "cv", "lower"
+    or "upper".
+    """
     labels = {
         "estimate": DENSITY,
         "se": "Standard error (animals per hectare)",
@@ -108,14 +111,16 @@ def detection_contours(fit: Any, session: object = None, *, ax: Axes | None = No
     lines = ax.contour(
         grid["x"], grid["y"], grid, levels, colors=BLUE, linewidths=[1.4, 0.5, 0.5, 0.5] * 2 + [1.4]
     )
-    ax.clabel(lines, lines.levels[::4], fmt=lambda level: f"{100 * level:.2g}%", fontsize=9)
+    ax.clabel(lines, levels[::4], fmt=lambda level: f"{100 * level:.2g}%", fontsize=9)
     return _detectors(ax, own.traps)
 
 
 def activity_centres(
     fit: Any, session: object = None, *, animal: object = None, ax: Axes | None = None
 ) -> Axes:
-    """Every animal's mean activity centre, with bars of one sd; or the whole distribution of one `animal`'s."""
+    """Every animal's mean activity centre, with bars of one sd; or the whole distribution of one
+    `animal`'s.
+    """
     ax = map_axes(ax)
     own = _session(ax, fit.data, session)
     if animal is not None:
@@ -147,7 +152,9 @@ def _detectors(ax: Axes, traps: Traps, outlined: bool = False) -> Axes:
     style: dict[str, Any] = {"marker": "+", "color": GREY, "linewidths": 0.8}
     if outlined:
         style = {"marker": "o", "facecolors": "white", "edgecolors": "black", "linewidths": 0.3}
-    ax.scatter(*traps.xy.T, s=size * (0.6 if outlined else 1), label="detector", zorder=3, **style)
+    ax.scatter(
+        traps.xy[:, 0], traps.xy[:, 1], s=size * (0.6 if outlined else 1), label="detector", zorder=3, **style
+    )
     return ax
 
 

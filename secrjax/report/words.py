@@ -33,7 +33,8 @@ def plain_words(fit: Fit) -> list[str]:
         meaning, unit = _MEANINGS.get(str(name), (name, ""))
         if len(own) > MOST_VALUES_IN_WORDS:
             sentences.append(
-                f"{meaning} ranges from {_number(own['estimate'].min())} to {_number(own['estimate'].max())}{unit}."
+                f"{meaning} ranges from {_number(own['estimate'].min())} to "
+                f"{_number(own['estimate'].max())}{unit}."
             )
             continue
         values = []
@@ -70,7 +71,8 @@ def methods(results: Results) -> str:
         )
         sentences.append(
             "Density was estimated by spatially explicit capture-recapture (Borchers and Efford 2008), with "
-            f"{results.data.detector} detectors and the {' or '.join(shapes)} detection function. The likelihood was "
+            f"{results.data.detector} detectors and the {' or '.join(shapes)} detection function. The "
+            "likelihood was "
             f"integrated over cells of {mask.spacing:g} m{reach}{size}."
         )
     if families := sorted({fit.model.family for fit in fits} - {"spatial"}):
@@ -78,8 +80,10 @@ def methods(results: Results) -> str:
             f"Capture histories without locations were fitted in the family {', '.join(families)}."
         )
     sentences.append(
-        "Models were fitted by maximum likelihood, with derivatives by automatic differentiation. Standard errors "
-        "come from the exact information matrix and the delta method; intervals are Wald intervals on the link scale"
+        "Models were fitted by maximum likelihood, with derivatives by automatic differentiation. "
+        "Standard errors "
+        "come from the exact information matrix and the delta method; intervals are Wald intervals "
+        "on the link scale"
         + (
             ", except that those of N under the full closed likelihood are profile intervals."
             if "closed" in families

@@ -111,7 +111,8 @@ def borrow_covariates(cells: Mask, source: Mask, names: set[str]) -> Mask:
     if (outside := distance > 1.5 * source.spacing).any():
         x, y = cells.xy[outside][0]
         raise DataError(
-            f"{listing(sorted(names))} is unknown for {outside.sum():,} cells beyond the fitted mask, the first "
+            f"{listing(sorted(names))} is unknown for {outside.sum():,} cells beyond the fitted mask, "
+            "the first "
             f"at ({x:.10g}, {y:.10g}). Give the region as a mask that has this covariate."
         )
     covariates = {**cells.covariates, **{name: source.covariates[name][nearest] for name in names}}
@@ -126,7 +127,9 @@ def borrow_covariates(cells: Mask, source: Mask, names: set[str]) -> Mask:
 
 
 def _cells_of_polygon(polygon: Any, mask: Mask) -> tuple[Mask, NDArray[np.float64]]:
-    """Cells on the mask's grid that meet the polygon (less any non-habitat), and the hectares of each in it."""
+    """Cells on the mask's grid that meet the polygon (less any non-habitat), and the hectares of
+    each in it.
+    """
     import shapely
 
     if not isinstance(polygon, shapely.Geometry) or not polygon.is_valid or not polygon.area:

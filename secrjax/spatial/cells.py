@@ -74,7 +74,7 @@ def detection(
     plan = objective.plan
     for tile, cells, _, chunks in _tiles(objective, weight > 0):
         for chunk in chunks:
-            target = plan.chunks.target[chunk, 0]  # being seen is a chunk's first slot
+            target = int(plan.chunks.target[chunk, 0])  # being seen is a chunk's first slot
             passes = [_item(objective, tile, chunk, point, one) for one in directions if one.any()]
             passes = passes or [_item(objective, tile, chunk, point, 0 * point.linked)]
             own = np.exp(passes[0][0][0] - plan.tiles.log_area[tile])[: len(cells)]
@@ -165,7 +165,7 @@ def _tiles(objective: Tiled, wanted: NDArray[np.bool_]) -> Iterator[tuple[int, A
 
 
 def _item(
-    objective: Tiled, tile: int, chunk: int, point: kernel.Point, direction: Floats
+    objective: Tiled, tile: int, chunk: int, point: kernel.Point, direction: Any
 ) -> tuple[Floats, Floats]:
     plan, design = objective.plan, objective.integrals.design
     one_tile, one_chunk = (

@@ -28,7 +28,9 @@ _CELLS_FOR_A_LEVEL = 50
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Cells with their areas in hectares, and the working design of log density (no columns if it is flat)."""
+    """Cells with their areas in hectares, and the working design of log density (no columns if it
+    is flat).
+    """
 
     xy: NDArray[np.float64]
     area: NDArray[np.float64]
@@ -39,7 +41,7 @@ class Surface:
         """Squares of `factor` by `factor` cells as single cells, at their centroids."""
         corner = ((self.xy - self.xy.min(axis=0)) / self.spacing + 0.5) // factor
         square = pd.factorize(corner[:, 0] * (corner[:, 1].max() + 1) + corner[:, 1])[0]
-        area = np.bincount(square, self.area)
+        area = np.bincount(square, self.area).astype(float)
         means = [np.bincount(square, self.area * column) / area for column in (*self.xy.T, *self.design.T)]
         table = np.column_stack(means)
         return Surface(table[:, :2], area, table[:, 2:], self.spacing * factor)
@@ -65,7 +67,8 @@ class DensityDesign:
         terms = self.formula.term_variables
         if relative and any(term and not term & set(self.cell_names) for term in terms):
             raise ModelError(
-                f"{self.formula.text}: the conditional likelihood sees only how density varies between cells. "
+                f"{self.formula.text}: the conditional likelihood sees only how density varies "
+                "between cells. "
                 'Use likelihood = "full" for differences between sessions or groups.'
             )
         if not self.cell_names:

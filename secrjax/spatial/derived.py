@@ -96,7 +96,7 @@ def sampling_areas(problem: "SpatialProblem", values: Vector) -> Logs:
         return seen
     mass = masses(design, design.density.surfaces, values)
     return seen.plus(
-        Logs(mass.value - np.log([design.masks[one].area for one in design.session]), mass.slope), -1
+        Logs(mass.value - np.log([design.masks[one].area for one in design.session.tolist()]), mass.slope), -1
     )
 
 
@@ -143,7 +143,10 @@ def _unseen_share(problem: "SpatialProblem", values: Vector) -> Any:
 
 
 def density_quantity(problem: "SpatialProblem", newdata: pd.DataFrame | None) -> Quantity:
-    """D at new data, whose x and y are in metres. Under the conditional likelihood it is Horvitz-Thompson's."""
+    """D at new data, whose x and y are in metres.
+
+    Under the conditional likelihood it is Horvitz-Thompson's.
+    """
     if (
         problem.conditional
         and len(problem.data.sessions) > 1

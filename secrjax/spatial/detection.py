@@ -37,7 +37,10 @@ _POSSIBLE_STATES = np.array([0b0000, 0b0001, 0b0011, 0b0101, 0b0111, 0b1111])
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The detectors of sessions that are alike in every way that detection sees. Arrays are occasion × detector."""
+    """The detectors of sessions that are alike in every way that detection sees.
+
+    Arrays are occasion × detector.
+    """
 
     xy: NDArray[np.float64]
     effort: NDArray[np.float64]

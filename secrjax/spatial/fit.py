@@ -61,7 +61,9 @@ class SpatialFit(Fit):
     def detection_surface(
         self, session: object = None, group: str | None = None, level: float = 0.95
     ) -> "xr.Dataset":
-        """The chance that an animal centred in each cell is detected at all; laid out like `density_surface`."""
+        """The chance that an animal centred in each cell is detected at all; laid out like
+        `density_surface`.
+        """
         design = self._problem.design
         steady = (
             len(design.detection.layouts) == 1

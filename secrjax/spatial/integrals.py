@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,27 +77,27 @@ class Integrals:
         margin: float,
         logs: Vector | None = None,
         tighten: float = 1.0,
+        tight: bool = False,
     ) -> Plan:
         """A plan that should hold at each row of `near`, even were sigma `margin` times as large.
 
         It is the full sum where `near` is not given, or where leaving things out would gain little.
+        A `tight` plan does not pad its shape to share a program.
         """
         blocks, size = self.factored.blocks, tile_size(self.design.compute)
-        with_mass = self.form == "binomial"
+        with_mass, known = self.form == "binomial", None if tight else self._shapes
         whole = [Patches.cut(surface, size, -(-len(surface.xy) // size)) for surface in self.surfaces]
-        draft = Draft(
-            blocks, whole, [Reach.everything(block.factors, with_mass) for block in blocks], self._shapes
-        )
+        draft = Draft(blocks, whole, [Reach.everything(block.factors, with_mass) for block in blocks], known)
         if near is not None and not self.exact:
             allowance = ERROR_BOUND / tighten / max(len(self.factored.unit), 1)
             reaches = [
                 bounds.reach(allowance, None if logs is None else logs[_targets(block)], with_mass)
                 for block, bounds in zip(blocks, self._bounds(near, margin), strict=True)
             ]
-            local = Draft(blocks, self._patches, reaches, self._shapes)
+            local = Draft(blocks, self._patches, reaches, known)
             draft = local if local.cost < 0.8 * draft.cost else draft
         plan = Plan(draft, self.design.kernel.detector.competing, self.design.compute)
-        if plan.shape not in self._shapes:
+        if not tight and plan.shape not in self._shapes:
             self._shapes.append(plan.shape)
         return plan
 
@@ -117,7 +118,7 @@ class Integrals:
 
     def core(self, plan: Plan) -> SpatialCore:
         density = padded(np.eye(self.columns), plan.columns, self.design.parameters.size)
-        arrays = (self.matrix, self.design.detection.offset, density, np.zeros(self.factored.n_targets))
+        arrays: Any = (self.matrix, self.design.detection.offset, density, np.zeros(self.factored.n_targets))
         return SpatialCore(
             self.design.kernel, plan.chunks, plan.shares(1, roomy=False)[0], self.assembly, *arrays
         )  # type: ignore[arg-type]

@@ -106,7 +106,8 @@ class Tiled(Objective):
 
     @cached_property
     def directions(self) -> tuple[Matrix, Matrix]:
-        """Directions (pass, row, parameter) that span each block's design, and their loadings (pass, block, coefficient).
+        """Directions (pass, row, parameter) that span each block's design, and their loadings (pass,
+        block, coefficient).
 
         Blocks share no row, so one pass moves every block along a direction of its own. The number
         of passes is the most coefficients that one block touches, however many the model has.

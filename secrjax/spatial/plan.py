@@ -19,6 +19,7 @@ Integers = NDArray[np.intp]
 _LIVE_ARRAYS = 24
 """Arrays of an item's size that are alive at once while its Hessian is taken."""
 _GPU_BATCH = 128
+_SMALL_COST = 1e5
 
 
 def tile_size(compute: Compute) -> int:
@@ -45,6 +46,13 @@ class Shape:
             terms,
             bucket(int(sums), 2, 2),
             bucket(int(entries), 8, 2),
+        )
+
+    def rounded_up(self) -> "Shape":
+        """One of a few shapes, for work so small that compiling would cost more than the padding."""
+        terms = min(bucket(self.terms, 32), self.pairs)
+        return Shape(
+            bucket(self.slots, 32), self.pairs, terms, bucket(self.sums), bucket(self.entries, 4 * terms)
         )
 
     def contains(self, other: "Shape") -> bool:
@@ -86,9 +94,11 @@ class Draft:
         blocks: Sequence[Block],
         patches: Sequence[Patches],
         reaches: Sequence[Reach],
-        known: Sequence[Shape],
+        known: Sequence[Shape] | None,
     ) -> None:
-        """A `known` shape, whose programs exist already, is taken unless it wastes much."""
+        """A `known` shape, whose programs exist already, is taken unless it wastes much; with None,
+        the shape is tight.
+        """
         self.blocks, self.patches, self.reaches = blocks, patches, reaches
         self._tiles = np.concatenate([patches[block.surface].n_tiles for block in blocks])
         self._counts = np.concatenate([reach.kept.sum(axis=0) for reach in reaches])
@@ -102,7 +112,7 @@ class Draft:
             bucket(-(-most // parts), 4, 4) for parts in (1, 2, 3, 4, 6, 8, 12, 16, 32, 64, 128, 256, 1024)
         }
         self.cost, self._slots = min((self._cost(slots), slots) for slots in sizes)
-        for shape in known:
+        for shape in known or ():
             if shape.pairs >= self._pairs and self._items(shape.slots) * shape.cost < 1.3 * self.cost:
                 self._slots = shape.slots
 
@@ -142,10 +152,15 @@ class Draft:
             for one in chunks
         ]
         needed = Shape.holding(*np.max(sizes, axis=0))
+        if self._known is None:
+            return chunks, needed
         fitting = [
             shape for shape in self._known if shape.contains(needed) and shape.cost < 1.5 * needed.cost
         ]
-        return chunks, min(fitting, key=lambda shape: shape.cost, default=needed)
+        small = self._items(self._slots) * needed.cost < _SMALL_COST
+        return chunks, min(
+            fitting, key=lambda shape: shape.cost, default=needed.rounded_up() if small else needed
+        )
 
 
 class Plan:
@@ -168,7 +183,8 @@ class Plan:
         )
         compute.require_memory(
             3.0 * stored + 2 * item_bytes,
-            f"The likelihood ({sum(len(one.surface.xy) for one in self.patches):,} cells in {n_items:,} pieces)",
+            f"The likelihood ({sum(len(one.surface.xy) for one in self.patches):,} cells in "
+            f"{n_items:,} pieces)",
             "Use a wider spacing or a narrower buffer",
         )
         spare = compute.memory_gb * 2**30 - 3.0 * stored
@@ -197,7 +213,8 @@ class Plan:
     def shares(self, count: int, roomy: bool = True) -> list[Work]:
         """The tiles dealt out to `count` workers. If `roomy`, lengths are rounded up to share programs."""
         items = [
-            self.items[self.items[:, 0] % count == worker] // np.int32([count, 1]) for worker in range(count)
+            self.items[self.items[:, 0] % count == worker] // np.array([count, 1], np.int32)
+            for worker in range(count)
         ]
         steps = [-(-len(own) // self.batch) for own in items]
         tiles, length = -(-len(self.tiles.xy) // count), max(steps)

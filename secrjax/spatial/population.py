@@ -32,7 +32,8 @@ class Classes:
             if len(levels) != classes:
                 raise ModelError(
                     f'hcov = "{model.hcov}" has {len(levels)} levels ({listing(levels)}), but the model has '
-                    f"{classes} classes. Use h2 for two levels, h3 for three, and mark unknown animals as missing."
+                    f"{classes} classes. Use h2 for two levels, h3 for three, and mark unknown "
+                    "animals as missing."
                 )
             self.mixture = Mixture(f"h{classes}", tuple(levels))
         self.normal = any(NORMAL_EFFECT in parse(*side).variables for side in model.formulas.items())

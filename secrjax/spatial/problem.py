@@ -65,8 +65,10 @@ class SpatialProblem(Problem):
         self.parameters = self.design.parameters
         if not self.conditional and (individual := set(self.design.animal_covariates) - set(model.groups)):
             raise ModelError(
-                f"{listing(sorted(individual))}: a covariate of the animal is unknown for those never detected, so "
-                'the full likelihood can use it only through groups or hcov. Or use likelihood = "conditional".'
+                f"{listing(sorted(individual))}: a covariate of the animal is unknown for those never "
+                "detected, so "
+                "the full likelihood can use it only through groups or hcov. Or use likelihood = "
+                '"conditional".'
             )
         self.sigma = model.fixed.get("sigma") or rough_sigma(data)
         self._shapes: list[Shape] = []
@@ -115,7 +117,7 @@ class SpatialProblem(Problem):
         return Integrals(self.design, self.factored, surfaces, form or self.form, self.sigma, self._shapes)
 
     def core(self, near: NDArray[np.float64] | None = None) -> Core:
-        return self.integrals.core(self.integrals.plan(near, NARROW_MARGIN, tighten=10))
+        return self.integrals.core(self.integrals.plan(near, NARROW_MARGIN, tighten=10, tight=True))
 
     def objective(self, near: Vector) -> Tiled:
         if self._latest is None or not self._latest.holds_at(near):
@@ -170,7 +172,9 @@ class SpatialProblem(Problem):
         return [centre] * (self.model.start is not None) + starts
 
     def canonical(self, values: Vector) -> Vector:
-        """Latent classes in rising order, and a normal effect that raises the first parameter that it enters."""
+        """Latent classes in rising order, and a normal effect that raises the first parameter that
+        it enters.
+        """
         normal = self._varying_normally()
         if normal and normal[0].linked(values) @ normal[0].rows[NORMAL_EFFECT].to_numpy() < 0:
             mirrored = values.copy()
@@ -214,7 +218,7 @@ class SpatialProblem(Problem):
         if not data.n_animals:
             raise DataError("No animal was detected, so there is nothing to fit.")
         other = copy.copy(self)
-        other.data = data
+        other.data, other._shapes = data, list(self._shapes)
         return other
 
     def obstacle(self) -> str | None:
@@ -226,7 +230,8 @@ class SpatialProblem(Problem):
         if self.data.detector == "single":
             doubts.append(
                 FitWarning(
-                    "Single-catch traps are fitted with the multi-catch likelihood: density is robust to this, but g0 is biased low."
+                    "Single-catch traps are fitted with the multi-catch likelihood: density is "
+                    "robust to this, but g0 is biased low."
                 )
             )
         if self.design.classes.normal:
@@ -239,7 +244,8 @@ class SpatialProblem(Problem):
             if abs(change) > 0.05:
                 doubts.append(
                     FitWarning(
-                        f"With twice the nodes the log likelihood changes by {change:.2g}; raise `quadrature`."
+                        f"With twice the nodes the log likelihood changes by {change:.2g}; raise "
+                        "`quadrature`."
                     )
                 )
         return doubts

@@ -5,6 +5,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from secrjax.data.capthist import Capthist
+from secrjax.data.grid import grid_problems
 from secrjax.data.mask import Mask
 from secrjax.design.parameters import Vector
 from secrjax.errors import FitWarning, MaskWarning
@@ -26,7 +27,10 @@ def why_no_sigma(capthist: Capthist, design: SpatialDesign) -> str | None:
         return None
     remedy = "Pool sessions, or fix sigma at a value from another study."
     if capthist.n_detections == capthist.n_animals:
-        return f"No animal was detected twice, so nothing shows how far animals range: sigma, and with it density, cannot be estimated. {remedy}"
+        return (
+            "No animal was detected twice, so nothing shows how far animals range: sigma, and with "
+            f"it density, cannot be estimated. {remedy}"
+        )
     for session in capthist.sessions:
         animal, _, detector, _ = session.detections.T
         if (np.diff(session.traps.xy[detector], axis=0).any(axis=1) & (np.diff(animal) == 0)).any():
@@ -38,7 +42,7 @@ def why_no_sigma(capthist: Capthist, design: SpatialDesign) -> str | None:
 
 
 def mask_doubts(design: SpatialDesign, factored: Factored, values: Vector, logs: Vector) -> list[FitWarning]:
-    doubts: list[FitWarning] = []
+    doubts: list[FitWarning] = [MaskWarning(fault) for mask in set(design.masks) if (fault := _grid_fault(mask))]
     linked = design.linked(values)
     if "sigma" in design.parameters:
         sigma = design.parameters["sigma"]
@@ -72,6 +76,11 @@ def mask_doubts(design: SpatialDesign, factored: Factored, values: Vector, logs:
     return doubts
 
 
+def _grid_fault(mask: Mask) -> str | None:
+    """Cells that overlap or belie their spacing, as those of a mask made by hand may."""
+    return None if mask.buffer else next(iter(grid_problems(mask.xy, mask.spacing)), None)
+
+
 def reach_of(mask: Mask, detectors: Vector) -> float:
     """The mask's buffer; for one that was read, the farthest that it reaches from a detector."""
     return mask.buffer or float(KDTree(detectors).query(mask.xy)[0].max() + mask.spacing / 2)
@@ -80,7 +89,9 @@ def reach_of(mask: Mask, detectors: Vector) -> float:
 def _bias(
     design: SpatialDesign, factored: Factored, unit: int, values: Vector, logs: Vector
 ) -> tuple[float, float]:
-    """The chance of detection summed from one to three buffers out, over its sum in the mask; and the buffer."""
+    """The chance of detection summed from one to three buffers out, over its sum in the mask; and
+    the buffer.
+    """
     layout, mask = design.detection.layouts[design.layout[unit]], design.masks[design.session[unit]]
     tree = KDTree(layout.xy)
     buffer = reach_of(mask, layout.xy)

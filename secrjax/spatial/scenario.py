@@ -56,7 +56,7 @@ class Scenario:
             sigma = self._design.parameters["sigma"]
             widest = float(sigma.link.inverse(sigma.linked(self._values).max()))
             self._lay_out(
-                self._mask(widest * _BUFFER_IN_SIGMAS.get(model.detectfn, _HEAVY_TAIL_BUFFER)),
+                self._mask(widest * _BUFFER_IN_SIGMAS.get(str(model.detectfn), _HEAVY_TAIL_BUFFER)),
                 real,
                 coefficients,
             )  # type: ignore[arg-type]
@@ -90,7 +90,7 @@ class Scenario:
 def _template(traps: Traps | Mapping[str, Traps], occasions: Any, sessions: Any, covariates: Any) -> Capthist:
     """A stand-in data set: in each session, one animal for each row of `covariates`."""
     if isinstance(traps, Traps):
-        names = range(1, sessions + 1) if isinstance(sessions, Integral) else sessions
+        names = range(1, int(sessions) + 1) if isinstance(sessions, Integral) else sessions
         traps = dict.fromkeys(map(str, names), traps)
     if not isinstance(traps, Mapping) or not all(isinstance(one, Traps) for one in traps.values()):
         raise ModelError("A spatial simulation needs Traps, or a dict of them by session; see make_grid.")

@@ -35,8 +35,9 @@ def simulate_capthist(
     covariates, unit_of_donor = template.covariates, design.unit_of_animal(template)
     sessions = []
     for number, session in enumerate(template.sessions):
-        parts, donors, classes = [np.zeros((0, 4), np.intp)], [], []
-        for unit in np.flatnonzero(design.session == number):
+        parts, donors = [np.zeros((0, 4), np.intp)], []
+        classes: list[Integers] = []
+        for unit in np.flatnonzero(design.session == number).tolist():
             centres = _centres(design, unit, values, scale[unit], fixed_size, rng)
             latent = rng.choice(len(design.classes), len(centres), p=np.exp(log_classes[unit]))
             found = detect(design, unit, linked, centres, latent, rng)
@@ -126,7 +127,8 @@ def _centres(
     running = np.cumsum(surface.area * np.exp(design.density.log_density(design.stratum[unit], values)))
     if not (expected := scale * running[-1]) <= MOST_ANIMALS:
         raise LimitError(
-            f"That density means {expected:,.0f} animals in the mask; the limit is {MOST_ANIMALS:,}. D is per hectare."
+            f"That density means {expected:,.0f} animals in the mask; the limit is {MOST_ANIMALS:,}. "
+            "D is per hectare."
         )
     count = int(expected + rng.random()) if fixed_size else rng.poisson(expected)
     cells = np.searchsorted(running, rng.random(count) * running[-1])

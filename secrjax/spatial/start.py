@@ -52,7 +52,8 @@ def starting_values(capthist: Capthist, design: SpatialDesign, sigma: float, bin
     if binomial:  # every session's N must exceed its n
         counts = np.bincount(design.unit_of_animal(capthist), minlength=len(design.kind))
         real["D"] = max(
-            real["D"], 1.1 * (counts / [design.masks[session].area for session in design.session]).max()
+            real["D"],
+            1.1 * (counts / [design.masks[session].area for session in design.session.tolist()]).max(),
         )
     if design.density.cell_names and "Intercept" not in design.parameters["D"].design.names:
         del real["D"]

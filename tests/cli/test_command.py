@@ -12,7 +12,10 @@ import secrjax as sj
 from secrjax.cli.main import main
 from tests.surveys import grid_fit, grid_survey
 
-DATA = '[data]\ncaptures = "captures.txt"\ntraps = "traps.txt"\ndetector = "multi"\n[mask]\nbuffer = 110\nspacing = 15\n'
+DATA = (
+    '[data]\ncaptures = "captures.txt"\ntraps = "traps.txt"\ndetector = "multi"\n[mask]\nbuffer = '
+    "110\nspacing = 15\n"
+)
 
 
 @pytest.fixture

@@ -164,5 +164,7 @@ def test_a_mask_that_is_too_narrow_or_too_coarse_is_warned_of():
     assert not sj.fit(survey).warnings
     with pytest.warns(sj.MaskWarning, match="too narrow"):
         sj.fit(survey, mask=sj.make_mask(survey, 40, 10))
+    with pytest.warns(sj.MaskWarning, match="misstate their area"):
+        sj.fit(survey, mask=sj.Mask(grid_survey()[1].xy, 10))
     with pytest.warns(sj.MaskWarning, match="too coarse"):
         sj.fit(survey, mask=sj.make_mask(survey, 150, 40))

@@ -152,7 +152,8 @@ import sys
 import jax
 if len(sys.argv) > 1:
     address = f"127.0.0.1:{sys.argv[1]}"
-    jax.distributed.initialize(address, 2, int(sys.argv[2]), coordinator_bind_address=address, cluster_detection_method="deactivate")
+    options = {"coordinator_bind_address": address, "cluster_detection_method": "deactivate"}
+    jax.distributed.initialize(address, 2, int(sys.argv[2]), **options)
 from tests.surveys import grid_fit
 fit = grid_fit("D ~ x")
 print("RESULT", jax.device_count(), fit.loglik, *fit.coefficients["se"])
