@@ -1,6 +1,7 @@
 """One closed-population model on one set of histories."""
 
 import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +19,7 @@ from secrjax.closed.expected import expected_counts, loss_rates
 from secrjax.closed.fit import ClosedFit
 from secrjax.closed.patterns import Patterns
 from secrjax.closed.scores import never_scores, unidentified_sessions
-from secrjax.closed.simulate import draw_histories, make_population
+from secrjax.closed.simulate import MOST_ANIMALS, draw_histories, make_population
 from secrjax.data.histories import Histories, resample_histories
 from secrjax.design.model import Model
 from secrjax.design.parameters import Quantity, Vector
@@ -117,6 +118,9 @@ class ClosedProblem(Problem):
             **{name: padded(array, _length(len(patterns))) for name, array in by_history.items()},
         }
         if not design.times:
+            # Occasions without trials change nothing, and let studies of like length share a program.
+            for name in ("never", "trials"):
+                fields[name] = padded(fields[name], len(fields[name]), bucket(design.occasions, 8, 2))
             return ClosedCore(**fields)
         profile, occasion, _ = np.nonzero(design.row >= 0)
         time_of_row = np.zeros(len(design.matrix), np.int32)
@@ -184,8 +188,18 @@ class ClosedProblem(Problem):
             design, values, population, profile, loss_rates(design, self.patterns), revealed, rng
         )
 
-    def resample(self, rng: np.random.Generator) -> Histories:
-        return resample_histories(self.data, rng)
+    def resample(self, rng: np.random.Generator, values: Vector | None = None) -> Histories:
+        """With `values` the draw is from all N animals, so that the number caught varies as it should."""
+        data = self.data
+        if values is None:
+            return resample_histories(data, rng)
+        sizes = np.bincount(self.design.profiles.session, self._sizes(values), len(data.sessions))
+        frequency = np.zeros_like(data.frequency)
+        for session, size in enumerate(np.minimum(sizes, MOST_ANIMALS)):
+            if (own := data.frequency[rows := data.session == session]).any():
+                shares = np.append(own, max(size - own.sum(), 0.0))
+                frequency[rows] = rng.multinomial(round(size), shares / shares.sum())[:-1]
+        return replace(data, frequency=frequency)
 
     def with_data(self, data: Histories) -> "ClosedProblem":
         _check_data(data)

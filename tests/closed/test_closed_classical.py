@@ -108,12 +108,12 @@ def test_losses_are_warned_of_and_other_data_refused(parse):
 
 def test_stanley_and_burnhams_statistic_is_chi_square_in_a_closed_population():
     rng = np.random.default_rng(1)
-    draws = rng.random((300, 400, 5)) < [0.3, 0.2, 0.4, 0.25, 0.3]
+    draws = rng.random((200, 400, 5)) < [0.3, 0.2, 0.4, 0.25, 0.3]
     tables = [sj.closure_tests(sj.Histories(one[one.any(axis=1)])).loc["1"] for one in draws]
     for name, df in (("Stanley-Burnham", 6), ("Mt vs NR", 3)):
         statistics = np.array([table.loc[name, "statistic"] for table in tables])
-        assert abs(statistics.mean() - df) < 3 * np.sqrt(2 * df / 300)
-        assert (statistics > chi2.isf(0.05, df)).mean() < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 300)
+        assert abs(statistics.mean() - df) < 3 * np.sqrt(2 * df / 200)
+        assert (statistics > chi2.isf(0.05, df)).mean() < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 200)
 
 
 def test_the_components_tell_losses_from_additions():

@@ -50,6 +50,13 @@ def test_an_estimate_on_the_number_caught_is_a_boundary_with_an_interval(parse, 
     assert "N reached a boundary" in result.warnings[0]
 
 
+def test_an_occasion_without_captures_is_a_boundary_that_leaves_n_alone(study, fit):
+    result = fit(sj.Histories(np.insert(study.captures, 2, 0, axis=1)), "p ~ t")
+    darroch = sj.classical_estimates(study).loc[("1", "Darroch"), "estimate"]
+    assert result.converged
+    assert result.abundance()["estimate"].item() == pytest.approx(darroch, abs=1e-3)
+
+
 def test_without_recaptures_n_has_only_a_lower_limit(fit):
     data = sj.Histories(np.eye(5, dtype=int), frequency=[4, 5, 3, 6, 4])
     result = fit(data)

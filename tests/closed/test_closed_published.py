@@ -16,7 +16,11 @@ def cottontails(shared):
 
 @pytest.mark.parametrize(
     ("formula", "deviance", "size"),
-    [("p ~ 1", 375.59, 96.3), ("p ~ h2", 361.62, 135.5), ("p ~ h3", 361.42, 156.6)],
+    [
+        ("p ~ 1", 375.59, 96.3),
+        ("p ~ h2", 361.62, 135.5),
+        pytest.param("p ~ h3", 361.42, 156.6, marks=pytest.mark.slow),
+    ],
 )
 def test_the_cottontails_give_pledgers_deviances_and_estimates(cottontails, fit, formula, deviance, size):
     result = fit(cottontails, formula)
@@ -48,12 +52,14 @@ def test_the_limits_of_a_mixture_are_where_a_direct_search_meets_the_cut(cottont
         assert direct.fun + 2 * mixture.loglik == pytest.approx(1.92, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_an_occasion_without_captures_is_no_failure(cottontails, fit):
     result = fit(cottontails, "p ~ t")
     assert result.converged
     assert result.loglik == pytest.approx(-158.01648, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_deer_mice_give_the_estimates_of_pledger_and_huggins(shared, fit):
     folder = shared / "data/deermouse"
     mice = sj.read_capthist(

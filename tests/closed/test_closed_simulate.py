@@ -87,3 +87,11 @@ def test_replicates_have_the_expected_counts_and_rate_of_loss(study, options):
     for name, table in replicate.counts(values).items():
         assert near(table["observed"], problem.counts(values)[name]["expected"])
     assert problem.with_data(problem.resample(rng)).caught.sum() == data.n_animals
+
+
+def test_resampling_all_n_animals_makes_the_number_caught_binomial(study):
+    problem = closed_problem(study, sj.Model(family="closed", fixed={"N": 50}), Compute())
+    values, rng = problem.start(), np.random.default_rng(1)
+    caught = [problem.resample(rng, values).n_animals for _ in range(400)]
+    assert np.mean(caught) == pytest.approx(30, abs=3 * np.sqrt(12 / 400))
+    assert np.var(caught) == pytest.approx(50 * 0.6 * 0.4, rel=3 * np.sqrt(2 / 400))
