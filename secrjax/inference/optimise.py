@@ -67,7 +67,7 @@ def climb(
     objective: Objective,
     start: Vector,
     hessian: NDArray[np.float64] | None = None,
-    tolerance: float = TOLERANCE / 3,
+    tolerance: float = 0.8 * TOLERANCE,
     known: Maximum | None = None,
 ) -> Maximum:
     """One run of BFGS whose first step is Newton's. The result carries the Hessian that it was given."""

@@ -28,9 +28,18 @@ MOST_IN_MEMORY = 96
 MOST_BYTES_ON_DISK = 500 * 2**20
 _DIGEST_BYTES = 32
 
+_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+_ONE_OF_SEVERAL = _QUICK_TO_COMPILE | {"xla_cpu_parallel_codegen_split_count": 1}
+CPU_OPTIONS: dict[str, dict[str, Any]] = {
+    "general": _QUICK_TO_COMPILE,
+    "one core": _ONE_OF_SEVERAL | {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"},
+    "slight": _ONE_OF_SEVERAL | {"xla_backend_optimization_level": 0},
+}
+"""By kind of program; they about halve compilation. "one core" is run by a thread on each core, and
+"slight" does too little arithmetic to repay optimisation."""
+
 _programs: OrderedDict[Any, Future[Any]] = OrderedDict()
 _lock = threading.Lock()
-_tracing = threading.Lock()
 
 
 class Program:
@@ -40,7 +49,9 @@ class Program:
     program goes to disk unless a static field prints an address, as a user's function does.
     """
 
-    def __init__(self, function: Callable[..., Any], *examples: Any, device: Any) -> None:
+    def __init__(
+        self, function: Callable[..., Any], *examples: Any, device: Any, kind: str = "general"
+    ) -> None:
         leaves, structure = jax.tree.flatten(examples)
         home = jax.sharding.SingleDeviceSharding(device) if isinstance(device, jax.Device) else device
         shapes = [
@@ -49,10 +60,13 @@ class Program:
             )
             for leaf in leaves
         ]
-        key = (function, structure, tuple(shapes))
+        key = (function, structure, tuple(shapes), kind)
         with _lock:
+            _environment()
             if key not in _programs or (_programs[key].done() and _programs[key].exception()):
-                _programs[key] = _workers(os.getpid()).submit(_obtain, function, structure, shapes, device)
+                _programs[key] = _workers(os.getpid()).submit(
+                    _obtain, function, structure, shapes, device, kind
+                )
             _programs.move_to_end(key)
             self._future = _programs[key]
             if len(_programs) > MOST_IN_MEMORY:
@@ -100,12 +114,12 @@ def cache_folder() -> Path:
 
 
 @cache
-def _workers(process: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(4, thread_name_prefix=f"secrjax-compile-{process}")
+def _workers(process: int, threads: int = 6) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, thread_name_prefix=f"secrjax-compile-{process}")
 
 
-def _obtain(function: Callable[..., Any], structure: Any, shapes: list[Any], device: Any) -> Any:
-    description = f"{function.__module__}.{function.__qualname__} {structure} {shapes}"
+def _obtain(function: Callable[..., Any], structure: Any, shapes: list[Any], device: Any, kind: str) -> Any:
+    description = f"{function.__module__}.{function.__qualname__} {structure} {shapes} {kind}"
     path = None
     if isinstance(device, jax.Device) and " at 0x" not in description and "<locals>" not in description:
         name = hashlib.sha256(f"{description} {device.device_kind} {_environment()}".encode()).hexdigest()
@@ -114,13 +128,28 @@ def _obtain(function: Callable[..., Any], structure: Any, shapes: list[Any], dev
         arguments = jax.tree.unflatten(structure, shapes)
         if path and (stored := _read(path, jax.tree.structure((arguments, {})), device)):
             return stored
-        # Tracing holds the interpreter; taking turns lets the first program start compiling sooner.
-        with _tracing, jax.default_matmul_precision("highest"):
-            lowered = jax.jit(function).lower(*arguments)
-        compiled = lowered.compile()
+        # Tracing holds the interpreter, so programs take turns, and the first starts compiling sooner.
+        lowered = _workers(os.getpid(), 1).submit(_lower, function, arguments).result()
+        on_cpu = next(iter(shapes[0].sharding.device_set)).platform == "cpu"
+        compiled = _compile(lowered, CPU_OPTIONS[kind] if on_cpu else {})
     if path:
         _workers(os.getpid()).submit(_write, path, compiled)
     return compiled
+
+
+def _lower(function: Callable[..., Any], arguments: Any) -> Any:
+    with jax.enable_x64(True), jax.default_matmul_precision("highest"):
+        return jax.jit(function).lower(*arguments)
+
+
+def _compile(lowered: Any, options: dict[str, Any]) -> Any:
+    """XLA's options come and go between versions; one that it no longer knows is dropped."""
+    try:
+        return lowered.compile(compiler_options=options)
+    except jax.errors.JaxRuntimeError as error:
+        if not (unknown := [name for name in options if name in str(error)]):
+            raise
+        return _compile(lowered, {name: value for name, value in options.items() if name not in unknown})
 
 
 def _read(path: Path, inputs: Any, device: Any) -> Any:

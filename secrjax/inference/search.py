@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from secrjax.inference.fit import Fit
 
 MOST_REPLANS = 6
-ROUGH_TOLERANCE = 2e-2
+ROUGH_TOLERANCE = 5e-3
 
 
 def solve(
@@ -50,8 +50,7 @@ def _search(problem: Problem, starts: list[Vector]) -> tuple[Estimate, Objective
     objective = rough or problem.objective(starts[0])
     values, hessian = starts[0], None
     if rough or len(starts) > 1:
-        tolerance = ROUGH_TOLERANCE if rough else ROUGH_TOLERANCE / 10
-        ends = [climb(Penalised(objective, penalty), start, tolerance=tolerance) for start in starts]
+        ends = [climb(Penalised(objective, penalty), start, tolerance=ROUGH_TOLERANCE) for start in starts]
         values = problem.canonical(max(ends, key=lambda end: np.nan_to_num(end.value, nan=-np.inf)).values)
     if rough:
         if penalties:

@@ -74,9 +74,9 @@ def detection(
     plan = objective.plan
     for tile, cells, _, chunks in _tiles(objective, weight > 0):
         for chunk in chunks:
-            target = int(plan.chunks.target[chunk, 0])  # being seen is a chunk's first slot
+            target = int(plan.target[chunk, 0])  # being seen is a chunk's first slot
             passes = [_item(objective, tile, chunk, point, one) for one in directions if one.any()]
-            passes = passes or [_item(objective, tile, chunk, point, 0 * point.linked)]
+            passes = passes or [_item(objective, tile, chunk, point, None)]
             own = np.exp(passes[0][0][0] - plan.tiles.log_area[tile])[: len(cells)]
             tangents = np.array([tangent[0, : len(cells)] for _, tangent in passes])[: len(loadings)]
             chance[cells] += weight[target] * own
@@ -111,8 +111,8 @@ def centre_probabilities(
     classes = sparse.csc_array(entries, (len(animals), len(logs)))
     classes.eliminate_zeros()
     for tile, cells, xy, chunks in _tiles(objective, np.diff(classes.indptr) > 0):
-        targets = objective.plan.chunks.target[chunks].ravel()
-        pieces = np.vstack([_item(objective, tile, chunk, point, 0 * point.linked)[0] for chunk in chunks])
+        targets = objective.plan.target[chunks].ravel()
+        pieces = np.vstack([_item(objective, tile, chunk, point, None)[0] for chunk in chunks])
         own = sparse.csr_array(classes[:, targets[targets > 0]])
         present = np.flatnonzero(np.diff(own.indptr))
         yield (
@@ -153,7 +153,7 @@ def animal_index(problem: "SpatialProblem") -> pd.MultiIndex:
 def _tiles(objective: Tiled, wanted: NDArray[np.bool_]) -> Iterator[tuple[int, Any, Floats, Any]]:
     """Each tile with its cells, their coordinates, and its chunks that hold a wanted target."""
     plan = objective.plan
-    items = plan.items[wanted[plan.chunks.target].any(axis=1)[plan.items[:, 1]]]
+    items = plan.items[wanted[plan.target].any(axis=1)[plan.items[:, 1]]]
     items = items[np.argsort(items[:, 0], kind="stable")]
     tiles, starts = np.unique(items[:, 0], return_index=True)
     edges = np.cumsum([0, *(len(one.cells) for one in plan.patches)])
@@ -172,6 +172,7 @@ def _item(
         jax.tree.map(lambda a: a[tile], plan.tiles),
         jax.tree.map(lambda a: a[chunk], plan.chunks),
     )
-    by_pair = kernel.Point(point.linked[one_chunk.row], point.density)
-    arguments = (design.kernel, one_tile, one_chunk, by_pair, direction[one_chunk.row])
+    own = kernel.Point(point.linked[chunk], point.density)
+    along = 0 * own.linked if direction is None else direction[plan.row[chunk]].T
+    arguments = (design.kernel, one_tile, one_chunk, own, along)
     return run(kernel.by_cell, *arguments, device=design.compute.local_device)  # type: ignore[no-any-return]

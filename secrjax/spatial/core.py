@@ -9,7 +9,7 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool, Float, Int
 
 from secrjax.inference.problem import Core
-from secrjax.spatial.kernel import LOG_ZERO, Chunks, Kernel, Work, gather_logs, item_logs
+from secrjax.spatial.kernel import LOG_ZERO, Chunks, Kernel, Work, each, log_integrals, select
 
 
 class Assembly(eqx.Module):
@@ -82,10 +82,15 @@ def assemble_hessian(assembly: Assembly, logs: Array, values: Array, slopes: Arr
 
 
 class SpatialCore(Core):
-    """The whole likelihood as one pure function. `Tiled` computes the same in separate passes."""
+    """The whole likelihood as one pure function. `Tiled` computes the same in separate passes.
+
+    `targets` is zeros, one for each; target 0 is padding.
+    """
 
     kernel: Kernel
     chunks: Chunks
+    row: Int[Array, "chunk pair"]
+    target: Int[Array, "chunk slot"]
     work: Work
     assembly: Assembly
     design: Float[Array, "row parameter coefficient"]
@@ -103,7 +108,14 @@ class SpatialCore(Core):
         return animal - seen[this.assembly.unit] + this.assembly.animal_constant  # type: ignore[no-any-return]
 
     def _logs(self, values: Array) -> Float[Array, " target"]:
-        real = self.kernel.real(self.design @ values + self.offset)
-        batch = partial(item_logs, self.kernel, self.chunks, self.work.tiles, real, self.density @ values)
-        logs = jax.lax.map(jax.checkpoint(batch, prevent_cse=False), self.work.items)
-        return gather_logs(logs, self.chunks.target[self.work.items[..., 1]], len(self.targets))
+        linked, density, tiles = self.design @ values + self.offset, self.density @ values, self.work.tiles
+
+        def one(item: Array) -> Array:
+            chunk, row = select((self.chunks, self.row), item[1])
+            return log_integrals(self.kernel, select(tiles, item[0]), chunk, linked[row].T, density)
+
+        pieces = jax.lax.map(jax.checkpoint(partial(each, one), prevent_cse=False), self.work.items).ravel()
+        target = self.target[self.work.items[..., 1]].ravel()
+        peak = (self.targets + LOG_ZERO).at[target].max(jax.lax.stop_gradient(pieces))
+        total = self.targets.at[target].add(jnp.exp(pieces - peak[target]))
+        return peak + jnp.log(jnp.where(total == 0, 1, total))

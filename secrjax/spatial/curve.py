@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 def _log_values(kernel: Kernel, squared_distance: Array, linked: Array) -> tuple[Array, Array]:
     def logs(linked: Array) -> tuple[Array, Array]:
-        value, remainder = kernel.detectfn.value(squared_distance, *kernel.real(linked).T)
+        value, remainder = kernel.detectfn.value(squared_distance, *kernel.real(linked.T))
         return (result := jnp.log(value) + remainder).sum(), result
 
     return jax.grad(logs, has_aux=True)(linked)  # type: ignore[no-any-return]

@@ -118,7 +118,7 @@ class SpatialDesign:
 
     def hazard_program(self) -> Program:
         examples = np.zeros(_HAZARDS_AT_ONCE), np.zeros((_HAZARDS_AT_ONCE, len(self.kernel.links)))
-        return Program(log_hazards, self.kernel, *examples, device=self.compute.local_device)
+        return Program(log_hazards, self.kernel, *examples, device=self.compute.local_device, kind="slight")
 
     def log_hazard(self, distance: Any, linked: NDArray[np.float64]) -> NDArray[np.float64]:
         """The log hazard for one unit of effort; the last axis of `linked` is the parameter."""

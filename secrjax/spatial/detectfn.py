@@ -79,7 +79,7 @@ class HazardRate(DetectionFunction):
     def value(self, squared_distance: Array, *real: Array) -> tuple[Array, Array]:
         intercept, sigma, z = real
         exponent = z * jnp.log(sigma) - z / 2 * log(squared_distance + NEAREST_SQUARED)
-        power, remainder = _floored_exp(jnp.where(exponent < 4, exponent, 4))  # exp(-e⁴) is 0 beside 1
+        power, remainder = _floored_exp(_unless(exponent > 4, exponent, 4))  # exp(-e⁴) is 0 beside 1
         return -intercept * jnp.expm1(-power), remainder
 
 
@@ -136,6 +136,10 @@ def detection_function(detectfn: str | Callable[..., Any]) -> DetectionFunction:
     return Custom(names[1], detectfn)
 
 
+def _unless(beyond: Array, value: Array, limit: float) -> Array:
+    return jax.lax.select(beyond, jax.lax.full_like(value, limit), value)
+
+
 def _floored_exp(exponent: Array) -> tuple[Array, Array]:
-    floored = jnp.where(exponent < log_floor(exponent), log_floor(exponent), exponent)
+    floored = _unless(exponent < log_floor(exponent), exponent, log_floor(exponent))
     return jnp.exp(floored), exponent - floored

@@ -96,7 +96,7 @@ class Integrals:
             ]
             local = Draft(blocks, self._patches, reaches, known)
             draft = local if local.cost < 0.8 * draft.cost else draft
-        plan = Plan(draft, self.design.kernel.detector.competing, self.design.compute)
+        plan = Plan(draft, self.design.compute)
         if not tight and plan.shape not in self._shapes:
             self._shapes.append(plan.shape)
         return plan
@@ -120,7 +120,13 @@ class Integrals:
         density = padded(np.eye(self.columns), plan.columns, self.design.parameters.size)
         arrays: Any = (self.matrix, self.design.detection.offset, density, np.zeros(self.factored.n_targets))
         return SpatialCore(
-            self.design.kernel, plan.chunks, plan.shares(1, roomy=False)[0], self.assembly, *arrays
+            self.design.kernel,
+            plan.chunks,
+            plan.row,
+            plan.target,
+            plan.shares(1, roomy=False)[0],
+            self.assembly,
+            *arrays,
         )  # type: ignore[arg-type]
 
     @cached_property

@@ -1,11 +1,16 @@
 """The integrals over the mask, and their derivatives: arithmetic on the device.
 
 A *target* is one integral: of a distinct history, of the probability of being seen at all, or of
-density alone. Work comes in *items* of one fixed shape, each a *tile* of cells against a *chunk* of
-targets with the detectors that they need. `plan.py` builds them.
+density alone. Work comes in *items* of one fixed shape, each a *tile* of cells against a *chunk*:
+some targets, each in a *slot*, with the detectors that they need. `plan.py` builds them.
+
+An item is only slices, elementwise arithmetic and matrix products. Gathers and scatters would
+double the time that XLA takes to compile it, so arguments come and results go by chunk.
 """
 
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -21,6 +26,9 @@ from secrjax.spatial.numerics import log, log_detected, log_floor
 
 LOG_ZERO = -1e30
 
+BySlot = Float[Array, "chunk slot"]
+ByPair = Float[Array, "chunk parameter pair"]
+
 
 class Kernel(eqx.Module):
     """The kind of model, which is all that a compiled program knows of it."""
@@ -29,8 +37,8 @@ class Kernel(eqx.Module):
     links: tuple[Link, ...] = eqx.field(static=True)
     detector: Detector = eqx.field(static=True)
 
-    def real(self, linked: Float[Array, "row parameter"]) -> Float[Array, "row parameter"]:
-        return jnp.stack([link.traced_inverse(linked[:, place]) for place, link in enumerate(self.links)], 1)
+    def real(self, linked: Float[Array, "parameter *pair"]) -> list[Array]:
+        return [link.traced_inverse(own) for link, own in zip(self.links, linked, strict=True)]
 
 
 class Tiles(eqx.Module):
@@ -44,21 +52,19 @@ class Tiles(eqx.Module):
 class Chunks(eqx.Module):
     """Targets, as sums of shared features. A *pair* is a detector with one row of real parameters.
 
-    The first pairs are also the terms for actual detections. Sum 0 is the total hazard of an animal
-    never yet caught. `mix` counts the sums that a slot survived and, where traps compete, those in
-    which it was caught. Chunk 0 and target 0 are padding.
+    `sums` weights the pairs' hazards; sum 0 is the total for an animal never yet caught. A slot is
+    either the one for being `seen`, or counts the sums that it `survived`, those in which it was
+    `caught` (where traps compete) and its `terms` for actual detections, which are the first
+    pairs. Chunk 0 is padding.
     """
 
     xy: Float[Array, "chunk 2 pair"]
-    row: Int[Array, "chunk pair"]
     log_effort: Float[Array, "chunk term"]
     sums: Float[Array, "chunk sum pair"]
-    mix: Float[Array, "chunk slot outcome sum"]
-    seen: Float[Array, "chunk slot"]
-    entry_slot: Int[Array, "chunk entry"]
-    entry_term: Int[Array, "chunk entry"]
-    entry_count: Float[Array, "chunk entry"]
-    target: Int[Array, "chunk slot"]
+    seen: Float[Array, "chunk slot 1"]
+    survived: Float[Array, "chunk slot sum"]
+    caught: Float[Array, "chunk slot sum"]
+    terms: Float[Array, "chunk slot term"]
 
 
 class Work(eqx.Module):
@@ -72,127 +78,95 @@ class Work(eqx.Module):
 class Point(eqx.Module):
     """Where to evaluate: detection parameters on the link scale, and the coefficients of density."""
 
-    linked: Float[Array, "row parameter"]
+    linked: ByPair
     density: Float[Array, " column"]
 
 
 def log_integrand(
-    kernel: Kernel, tile: Tiles, chunk: Chunks, real: Float[Array, "pair parameter"], density: Array
+    kernel: Kernel, tile: Tiles, chunk: Chunks, linked: Float[Array, "parameter pair"], density: Array
 ) -> Float[Array, "slot cell"]:
     """log(a D Pr(history | cell)) for one item: minus shared total hazards, plus the detections' terms."""
-    squared_distance = (chunk.xy[0][:, None] - tile.xy[0]) ** 2 + (chunk.xy[1][:, None] - tile.xy[1]) ** 2
-    hazard, remainder = kernel.detectfn.hazard(
-        squared_distance, *(real[:, [p]] for p in range(real.shape[1]))
-    )
-    totals = chunk.sums @ hazard + jnp.exp(log_floor(hazard))
-    detected = log_detected(totals if kernel.detector.competing else totals[:1])
-    caught = [detected - log(totals)] if kernel.detector.competing else []
-    mix = jnp.concatenate([chunk.seen[:, None], chunk.mix.reshape(len(chunk.mix), -1)], axis=1)
-    shared = mix @ jnp.concatenate([detected[:1], -totals, *caught])
+    east, north = (chunk.xy[axis][:, None] - tile.xy[axis] for axis in (0, 1))
+    hazard, remainder = kernel.detectfn.hazard(east * east + north * north, *kernel.real(linked[..., None]))
+    totals = chunk.sums @ hazard + math.exp(log_floor(hazard))
     count = len(chunk.log_effort)
     terms = kernel.detector.log_term(hazard[:count], chunk.log_effort[:, None]) + remainder[:count]
-    own = chunk.entry_count[:, None] * _take(terms, chunk.entry_term)
+    if kernel.detector.competing:
+        detected = log_detected(totals)
+        counts, shared = [chunk.caught], [detected - log(totals)]
+    else:
+        detected, counts, shared = log_detected(totals[:1]), [], []
+    mix = jnp.concatenate([chunk.seen, chunk.survived, *counts], axis=1)
     log_density = tile.log_area + tile.design @ density if len(density) else tile.log_area
-    return (
-        (shared + log_density)
-        .at[chunk.entry_slot]
-        .add(own, mode="promise_in_bounds", wrap_negative_indices=False)
-    )
+    return mix @ jnp.concatenate([detected[:1], -totals, *shared]) + chunk.terms @ terms + log_density
 
 
-def item_logs(
-    kernel: Kernel, chunks: Chunks, tiles: Tiles, real: Array, density: Array, items: Array
-) -> Array:
-    """The log integrals of a batch of items, by slot."""
+def log_integrals(
+    kernel: Kernel, tile: Tiles, chunk: Chunks, linked: Array, density: Array
+) -> Float[Array, " slot"]:
+    logs = log_integrand(kernel, tile, chunk, linked, density)
+    peak = lax.stop_gradient(logs).max(axis=1)
+    return peak + jnp.log(jnp.exp(logs - peak[:, None]).sum(axis=1))
+
+
+def integrate(kernel: Kernel, chunks: Chunks, work: Work, point: Point) -> Float[Array, "step batch slot"]:
+    """The log integrals of every item."""
 
     def one(item: Array) -> Array:
-        tile, chunk = _select(tiles, item[0]), _select(chunks, item[1])
-        logs = log_integrand(kernel, tile, chunk, _take(real, chunk.row), density)
-        peak = lax.stop_gradient(logs.max(axis=1))
-        return peak + jnp.log(jnp.exp(logs - peak[:, None]).sum(axis=1))
-
-    return _each(one, items)  # type: ignore[no-any-return]
-
-
-def gather_logs(logs: Array, targets: Array, size: int) -> Float[Array, " target"]:
-    """Add up, on the log scale, the pieces that belong to each target."""
-    logs, targets = logs.ravel(), targets.ravel()
-    peak = jnp.full(size, LOG_ZERO, logs.dtype).at[targets].max(lax.stop_gradient(logs))
-    total = jnp.zeros(size, logs.dtype).at[targets].add(jnp.exp(logs - _take(peak, targets)))
-    return peak + jnp.log(jnp.where(total == 0, 1, total))
-
-
-def integrate(
-    kernel: Kernel, chunks: Chunks, work: Work, point: Point, like: Array
-) -> Float[Array, " target"]:
-    """The log integral of every target over this share of the cells."""
-    real = kernel.real(point.linked)
+        chunk, linked = select((chunks, point.linked), item[1])
+        return log_integrals(kernel, select(work.tiles, item[0]), chunk, linked, point.density)
 
     def step(number: Array, logs: Array) -> Array:
-        batch = item_logs(kernel, chunks, work.tiles, real, point.density, _select(work.items, number))
-        return lax.dynamic_update_index_in_dim(logs, batch, number, 0)
+        batch = each(one, select(work.items, number))
+        return lax.dynamic_update_index_in_dim(logs, batch, number, 0, allow_negative_indices=False)
 
-    empty = jnp.zeros((*work.items.shape[:2], chunks.target.shape[1]), real.dtype)
-    logs = lax.fori_loop(0, work.steps, step, empty)
-    return gather_logs(logs, _take(chunks.target, work.items[..., 1]), len(like))
+    empty = jnp.zeros((*work.items.shape[:2], chunks.seen.shape[1]), point.linked.dtype)
+    return lax.fori_loop(0, work.steps, step, empty)  # type: ignore[no-any-return]
 
 
 def pull_back(
-    kernel: Kernel, chunks: Chunks, work: Work, point: Point, logs: Array, weights: Array
-) -> tuple[Float[Array, "row parameter"], Float[Array, "row column"], Float[Array, " target"]]:
-    """The gradient of Σ weight × integral / exp(logs), and each target's `integral / exp(logs)`.
+    kernel: Kernel, chunks: Chunks, work: Work, point: Point, logs: BySlot, weights: BySlot
+) -> tuple[ByPair, Float[Array, "chunk column"]]:
+    """The gradient of Σ weight × integral / exp(logs); with the weights ∂ℓ/∂logs, that of ℓ.
 
-    With the weights ∂ℓ/∂logs this is the gradient of the log likelihood. Each item is recomputed and
-    differentiated by itself, so memory does not grow with the mask. The gradient for density is
-    filed under a row of the item's own block, which lets the Hessian keep the blocks apart.
+    Each item is recomputed and differentiated by itself, so memory does not grow with the mask.
     """
-    real, to_linked = jax.vjp(kernel.real, point.linked)
 
     def one(item: Array) -> Any:
-        tile, chunk = _select(work.tiles, item[0]), _select(chunks, item[1])
+        chunk, linked, norm, weight = select((chunks, point.linked, logs, weights), item[1])
+        return _gradient(kernel, select(work.tiles, item[0]), chunk, point.density, norm, weight, linked)[0]
 
-        def shares(real: Array, density: Array) -> Array:
-            return _posterior(kernel, tile, chunk, real, density, logs).sum(axis=1)
-
-        share, back = jax.vjp(shares, _take(real, chunk.row), point.density)
-        by_pair, by_column = back(_take(weights, chunk.target))
-        return (chunk.row, chunk.row[0], chunk.target), (by_pair, by_column, share)
-
-    totals = (
-        jnp.zeros_like(real),
-        jnp.zeros((len(real), len(point.density)), real.dtype),
-        jnp.zeros_like(logs),
-    )
-    by_row, by_column, shares = _accumulate(one, work, totals)
-    return to_linked(by_row)[0], by_column, shares
+    return _accumulate(one, work, (point.linked.shape, (len(logs), len(point.density))))  # type: ignore[no-any-return]
 
 
 def push_forward(
-    kernel: Kernel, chunks: Chunks, work: Work, point: Point, logs: Array, weights: Array, direction: Array
-) -> Any:
-    """The derivative of `pull_back` along a direction of the detection parameters."""
+    kernel: Kernel, chunks: Chunks, work: Work, point: Point, logs: BySlot, weights: BySlot, direction: ByPair
+) -> tuple[ByPair, Float[Array, "chunk column"], BySlot]:
+    """Along a direction of the detection parameters: the derivatives of `pull_back`, and of `logs`."""
 
-    def gradient(linked: Array) -> Any:
-        return pull_back(kernel, chunks, work, Point(linked, point.density), logs, weights)
+    def one(item: Array) -> Any:
+        tile = select(work.tiles, item[0])
+        chunk, linked, along, *own = select((chunks, point.linked, direction, logs, weights), item[1])
+        gradient = partial(_gradient, kernel, tile, chunk, point.density, *own)
+        (by_pair, by_column), by_slot = jax.jvp(gradient, (linked,), (along,))[1]
+        return by_pair, by_column, by_slot
 
-    return jax.jvp(gradient, (point.linked,), (direction,))[1]
+    return _accumulate(one, work, (point.linked.shape, (len(logs), len(point.density)), logs.shape))  # type: ignore[no-any-return]
 
 
 def density_moments(
-    kernel: Kernel, chunks: Chunks, work: Work, point: Point, logs: Array, weights: Array
-) -> tuple[Float[Array, "target column"], Float[Array, "1 column column"]]:
+    kernel: Kernel, chunks: Chunks, work: Work, point: Point, logs: BySlot, weights: BySlot
+) -> tuple[Float[Array, "chunk slot column"], Float[Array, "1 column column"]]:
     """Log density is linear in its coefficients, so all their derivatives are moments of the design."""
-    real = kernel.real(point.linked)
 
     def one(item: Array) -> Any:
-        tile, chunk = _select(work.tiles, item[0]), _select(chunks, item[1])
-        posterior = _posterior(kernel, tile, chunk, _take(real, chunk.row), point.density, logs)
-        by_cell = _take(weights, chunk.target) @ posterior
-        return (chunk.target, 0 * item[0]), (posterior @ tile.design, tile.design.T * by_cell @ tile.design)
+        tile = select(work.tiles, item[0])
+        chunk, linked, norm, weight = select((chunks, point.linked, logs, weights), item[1])
+        shares = jnp.exp(log_integrand(kernel, tile, chunk, linked, point.density) - norm[:, None])
+        return shares @ tile.design, tile.design.T * (weight @ shares) @ tile.design
 
     columns = len(point.density)
-    totals = (jnp.zeros((len(logs), columns), real.dtype), jnp.zeros((1, columns, columns), real.dtype))
-    return _accumulate(one, work, totals)  # type: ignore[no-any-return]
+    return _accumulate(one, work, ((*logs.shape, columns), (1, columns, columns)))  # type: ignore[no-any-return]
 
 
 def by_cell(
@@ -201,50 +175,56 @@ def by_cell(
     """One item's log integrand, and its derivative along a direction of the detection parameters."""
 
     def logs(linked: Array) -> Array:
-        return log_integrand(kernel, tile, chunk, kernel.real(linked), point.density)
+        return log_integrand(kernel, tile, chunk, linked, point.density)
 
     return jax.jvp(logs, (point.linked,), (direction,))  # type: ignore[no-any-return]
 
 
 def log_hazards(kernel: Kernel, squared_distance: Float[Array, " pair"], linked: Array) -> Array:
-    hazard, remainder = kernel.detectfn.hazard(squared_distance, *kernel.real(linked).T)
+    hazard, remainder = kernel.detectfn.hazard(squared_distance, *kernel.real(linked.T))
     return jnp.log(hazard) + remainder
 
 
-def _posterior(kernel: Kernel, tile: Tiles, chunk: Chunks, real: Array, density: Array, logs: Array) -> Array:
-    """Each cell's share of its target's integral; zero for padding."""
-    norm = jnp.where(chunk.target == 0, -LOG_ZERO, _take(logs, chunk.target))
-    return jnp.exp(log_integrand(kernel, tile, chunk, real, density) - norm[:, None])
-
-
-def _accumulate(one: Callable[[Array], Any], work: Work, totals: tuple[Array, ...]) -> Any:
-    """Add each item's results into `totals`, at the places that it names."""
-
-    def step(number: Array, totals: tuple[Array, ...]) -> tuple[Array, ...]:
-        places, results = _each(one, _select(work.items, number))
-        return tuple(
-            total.at[place].add(result, mode="promise_in_bounds", wrap_negative_indices=False)
-            if total.size
-            else total
-            for total, place, result in zip(totals, places, results, strict=True)
-        )
-
-    return lax.fori_loop(0, work.steps, step, totals)
-
-
-def _each(function: Callable[[Array], Any], items: Array) -> Any:
+def each(function: Callable[[Array], Any], items: Array) -> Any:
     """A CPU takes one item at a time, and is quicker without the batch axis."""
     if len(items) > 1:
         return jax.vmap(function)(items)
     return jax.tree.map(lambda result: result[None], function(items[0]))
 
 
-def _select(arrays: Any, index: Array) -> Any:
-    return jax.tree.map(
-        lambda array: lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False),
-        arrays,
+def select(arrays: Any, index: Array) -> Any:
+    def one(array: Array) -> Array:
+        return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+    return jax.tree.map(one, arrays)
+
+
+def _gradient(
+    kernel: Kernel, tile: Tiles, chunk: Chunks, density: Array, logs: Array, weights: Array, linked: Array
+) -> Any:
+    """One item's part of `pull_back`, and its share of each integral."""
+    integrand, back = jax.vjp(lambda *at: log_integrand(kernel, tile, chunk, *at), linked, density)
+    shares = jnp.exp(integrand - logs[:, None])
+    return back(weights[:, None] * shares), shares.sum(axis=1)
+
+
+def _accumulate(one: Callable[[Array], Any], work: Work, shapes: tuple[tuple[int, ...], ...]) -> Any:
+    """Add up the items' results by chunk, or all together where a shape has room for only one."""
+
+    def add(total: Array, chunk: Array, results: Array) -> Array:
+        if len(total) == 1 or not total.size:
+            return total + results.sum(axis=0)
+        if len(results) > 1:
+            return total.at[chunk].add(results, mode="promise_in_bounds")
+        summed = select(total, chunk[0]) + results[0]
+        return lax.dynamic_update_index_in_dim(total, summed, chunk[0], 0, allow_negative_indices=False)
+
+    def step(number: Array, totals: tuple[Array, ...]) -> tuple[Array, ...]:
+        items = select(work.items, number)
+        return tuple(
+            add(total, items[:, 1], own) for total, own in zip(totals, each(one, items), strict=True)
+        )
+
+    return lax.fori_loop(
+        0, work.steps, step, tuple(jnp.zeros(shape, work.tiles.xy.dtype) for shape in shapes)
     )
-
-
-def _take(array: Array, index: Array) -> Array:
-    return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from secrjax.design.parameters import Vector
 from secrjax.inference.problem import Objective
 from secrjax.inference.programs import Program, bucket, padded, place
 from secrjax.spatial import kernel
 from secrjax.spatial.core import Assembly, assemble, assemble_hessian
-from secrjax.spatial.integrals import Integrals
+from secrjax.spatial.integrals import WORTH_PLANNING, Integrals
 from secrjax.spatial.locality import ERROR_BOUND
 from secrjax.spatial.plan import Plan
 from secrjax.spatial.workers import Workers
@@ -44,32 +45,37 @@ class Tiled(Objective):
         design = integrals.design
         self._size = design.parameters.size
         self._width = bucket(self._size, 8, 1 if self._size < 64 else 4)
-        self._rows = bucket(len(integrals.matrix), 16)
         self._last: _Evaluation | None = None
-        device = design.compute.local_device
         workers = Workers(design.kernel, plan, design.compute, dtype)
-        self._blank = logs = np.zeros(bucket(integrals.factored.n_targets, 256))
-        values, point = np.zeros(self._width), self.point(np.zeros(self._size))
-        self._assembly = place(_rounded_up(integrals.assembly, self._width), device)
+        self._row, self._target = workers.row, workers.target
+        self._items = np.flatnonzero(workers.chunk_of_item)
+        self._piece_target = self._target[workers.chunk_of_item.ravel()[self._items]].ravel()
+        point, by_slot = self.point(np.zeros(self._size)), np.zeros(self._target.shape)
         # The dearest program starts compiling first.
-        self._push_forward = workers.compile(kernel.push_forward, point, logs, logs, point.linked)
-        self._pull_back = workers.compile(kernel.pull_back, point, logs, logs)
-        self._integrate = workers.compile(kernel.integrate, point, logs)
-        self._moments = workers.compile(kernel.density_moments, point, logs, logs) if plan.columns else None
-        self._assemble = Program(assemble, self._assembly, logs, values, device=device)
-        slopes = np.zeros((len(logs), self._width))
-        self._assemble_hessian = Program(
-            assemble_hessian, self._assembly, logs, values, slopes, device=device
+        self._push_forward = workers.compile(kernel.push_forward, point, by_slot, by_slot, point.linked)
+        # In a small, plain model the Hessian's passes give the gradient for less than a compilation.
+        plain = integrals.size < WORTH_PLANNING and not plan.columns and len(self.directions[0]) <= 2
+        self._pull_back = None if plain else workers.compile(kernel.pull_back, point, by_slot, by_slot)
+        self._integrate = workers.compile(kernel.integrate, point)
+        self._moments = (
+            workers.compile(kernel.density_moments, point, by_slot, by_slot) if plan.columns else None
         )
+        self._targets, device = bucket(integrals.factored.n_targets, 256), design.compute.local_device
+        self._assembly = place(_rounded_up(integrals.assembly, self._width), device)
+        examples = (self._assembly, np.zeros(self._targets), np.zeros(self._width))
+        slopes = np.zeros((self._targets, self._width))
+        self._assemble = Program(assemble, *examples, device=device, kind="slight")
+        self._assemble_hessian = Program(assemble_hessian, *examples, slopes, device=device, kind="slight")
+        design.hazard_program()  # compiles meanwhile, for the checks that follow a fit
 
     def value_and_gradient(self, values: Vector) -> tuple[float, Vector]:
         at = self._evaluate(values)
+        if self._pull_back is None:
+            return at.value, at.direct + at.weights @ self._curvature(at)[0]
         if at.gradient is None:
-            by_row, by_column, _ = (
-                part.sum(axis=0) for part in self._pull_back(at.point, at.logs, at.weights)
-            )
-            matrix, columns = self.integrals.matrix, self.integrals.columns
-            at.gradient = at.direct + np.tensordot(by_row[: len(matrix)], matrix)
+            by_pair, by_column = (part.sum(axis=0) for part in self._pull_back(*self._by_chunk(at)))
+            columns = self.integrals.columns
+            at.gradient = at.direct + np.tensordot(self._by_row(by_pair), self.integrals.matrix)
             at.gradient[:columns] += by_column.sum(axis=0)[:columns]
         return at.value, at.gradient
 
@@ -102,7 +108,10 @@ class Tiled(Objective):
 
     def point(self, values: Vector) -> kernel.Point:
         density = padded(values[: self.integrals.columns], self.plan.columns)
-        return kernel.Point(padded(self.integrals.linked(values), self._rows), density)
+        return kernel.Point(self.by_pair(self.integrals.linked(values)), density)
+
+    def by_pair(self, by_row: Matrix) -> Any:
+        return np.stack([column[self._row] for column in by_row.T], axis=1)
 
     @cached_property
     def directions(self) -> tuple[Matrix, Matrix]:
@@ -123,22 +132,43 @@ class Tiled(Objective):
             bases.append((left.T[:rank].reshape(rank, *own.shape[:2]), strengths[:rank, None] * right[:rank]))
         passes = max(len(loading) for _, loading in bases)
         directions = np.concatenate([padded(direction, passes) for direction, _ in bases], axis=1)
-        return padded(directions, passes, self._rows), np.stack(
-            [padded(loading, passes) for _, loading in bases], axis=1
-        )
+        return directions, np.stack([padded(loading, passes) for _, loading in bases], axis=1)
 
     def _evaluate(self, values: Vector) -> _Evaluation:
         at = self._last
         if at is None or not np.array_equal(values, at.values):
             point = self.point(values)
-            with np.errstate(invalid="ignore"):
-                logs = np.logaddexp.reduce(self._integrate(point, self._blank))
-            logs[logs < kernel.LOG_ZERO / 2] = logs[0] = 0
+            logs = self._gather(
+                self._integrate(point).reshape(-1, self._target.shape[1])[self._items].ravel()
+            )
             value, (weights, direct) = self._assemble(self._assembly, logs, padded(values, self._width))
             self._last = at = _Evaluation(
                 values.copy(), point, logs, float(value), weights, direct[: self._size]
             )
         return at
+
+    def _gather(self, pieces: Vector) -> Vector:
+        """Add up, on the log scale, the pieces of each target. One with none, or padding, gets 0."""
+        target, peak = self._piece_target, np.full(self._targets, kernel.LOG_ZERO)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            np.maximum.at(peak, target, pieces)
+            logs = peak + np.log(np.bincount(target, np.exp(pieces - peak[target]), self._targets))
+        logs[logs < kernel.LOG_ZERO] = logs[0] = 0
+        return logs
+
+    def _by_chunk(self, at: _Evaluation) -> tuple[kernel.Point, Matrix, Matrix]:
+        """The arguments of a derivative's pass. Padding gets a share of zero."""
+        return (
+            at.point,
+            np.where(self._target, at.logs[self._target], -kernel.LOG_ZERO),
+            at.weights[self._target],
+        )
+
+    def _by_row(self, by_pair: Matrix) -> Matrix:
+        rows = len(self.integrals.matrix)
+        return np.column_stack(
+            [np.bincount(self._row.ravel(), own.ravel(), rows) for own in by_pair.swapaxes(0, 1)]
+        )
 
     def _curvature(self, at: _Evaluation) -> tuple[Matrix, Matrix]:
         """The slopes of the log integrals, and Σ weight × ∇² integral / integral."""
@@ -150,23 +180,30 @@ class Tiled(Objective):
             self.integrals.factored.blocks,
         )
         first_rows = [block.first_row for block in blocks]
+        block_of_chunk = np.searchsorted(first_rows, self._row[:, 0], "right") - 1
         block_of_target = np.repeat(np.arange(len(blocks)), [len(block.factors) for block in blocks])
-        targets = slice(1, len(block_of_target) + 1)
-        slopes, second = np.zeros((len(at.logs), self._size)), np.zeros((self._size, self._size))
+        targets, slots = slice(1, len(block_of_target) + 1), self._target.ravel()
+        slopes, second = np.zeros((self._targets, self._size)), np.zeros((self._size, self._size))
+        arguments = self._by_chunk(at)
         for direction, loadings in zip(*self.directions, strict=True):
-            results = self._push_forward(at.point, at.logs, at.weights, direction)
-            by_row, by_column, by_target = (part.sum(axis=0) for part in results)
-            slopes[targets] += by_target[targets, None] * loadings[block_of_target]
+            results = self._push_forward(*arguments, self.by_pair(direction))
+            by_pair, by_column, by_slot = (part.sum(axis=0) for part in results)
+            slopes[targets] += (
+                np.bincount(slots, by_slot.ravel(), self._targets)[targets, None] * loadings[block_of_target]
+            )
             second += (
-                np.add.reduceat(np.einsum("rp,rpc->rc", by_row[: len(matrix)], matrix), first_rows).T
+                np.add.reduceat(np.einsum("rp,rpc->rc", self._by_row(by_pair), matrix), first_rows).T
                 @ loadings
             )
-            cross = np.add.reduceat(by_column[: len(matrix), :columns], first_rows).T @ loadings
+            cross = by_column[:, :columns].T @ loadings[block_of_chunk]
             second[:columns] += cross
             second[:, :columns] += cross.T
         if self._moments:
-            means, products = (part.sum(axis=0) for part in self._moments(at.point, at.logs, at.weights))
-            slopes[:, :columns] += means[:, :columns]
+            means, products = (part.sum(axis=0) for part in self._moments(*arguments))
+            to_targets = sparse.csc_array(
+                (np.ones(len(slots)), slots, np.arange(len(slots) + 1)), (self._targets, len(slots))
+            )
+            slopes[:, :columns] += (to_targets @ means.reshape(len(slots), -1))[:, :columns]
             second[:columns, :columns] += products[0, :columns, :columns]
         at.curvature = slopes, second
         return at.curvature

@@ -35,24 +35,18 @@ class Shape:
     pairs: int
     terms: int
     sums: int
-    entries: int
 
     @classmethod
-    def holding(cls, slots: float, pairs: float, terms: float, sums: float, entries: float) -> "Shape":
+    def holding(cls, slots: float, pairs: float, terms: float, sums: float) -> "Shape":
         terms = bucket(int(terms), 4, 4)
         return cls(
-            bucket(int(slots), 4, 4),
-            max(bucket(int(pairs), 16, 4), terms),
-            terms,
-            bucket(int(sums), 2, 2),
-            bucket(int(entries), 8, 2),
+            bucket(int(slots), 4, 4), max(bucket(int(pairs), 16, 4), terms), terms, bucket(int(sums), 2, 2)
         )
 
     def rounded_up(self) -> "Shape":
         """One of a few shapes, for work so small that compiling would cost more than the padding."""
-        terms = min(bucket(self.terms, 32), self.pairs)
         return Shape(
-            bucket(self.slots, 32), self.pairs, terms, bucket(self.sums), bucket(self.entries, 4 * terms)
+            bucket(self.slots, 32), self.pairs, min(bucket(self.terms, 32), self.pairs), bucket(self.sums)
         )
 
     def contains(self, other: "Shape") -> bool:
@@ -61,16 +55,8 @@ class Shape:
     @property
     def cost(self) -> float:
         """About the nanoseconds that one core spends on a cell, for the gradient."""
-        products = self.sums * (self.pairs + 2 * self.slots)
-        return (
-            300
-            + 12 * self.pairs
-            + 12 * self.terms
-            + 8 * self.slots
-            + 3 * self.entries
-            + 20 * self.sums
-            + 0.2 * products
-        )
+        products = self.sums * (self.pairs + 2 * self.slots) + self.slots * self.terms
+        return 300 + 14 * self.pairs + 12 * self.terms + 8 * self.slots + 20 * self.sums + 0.14 * products
 
 
 class _Chunk(NamedTuple):
@@ -82,7 +68,6 @@ class _Chunk(NamedTuple):
     pairs: Integers
     terms: Integers
     sums: Integers
-    entries: tuple[Any, Any, Any]
     features: list[tuple[Any, Any, Any]]
 
 
@@ -127,7 +112,7 @@ class Draft:
             entries, len(largest.term_pair), self._pairs * len(largest.term_pair) / len(largest.pair_row)
         )
         sums = min(len(largest.mixing), 1 + slots * (largest.survived.nnz + largest.caught.nnz) / histories)
-        return self._items(slots) * Shape.holding(slots, self._pairs, terms, sums, entries).cost
+        return self._items(slots) * Shape.holding(slots, self._pairs, terms, sums).cost
 
     def chunks(self) -> tuple[list[_Chunk], Shape]:
         first_tiles = np.cumsum([0, *(len(one.cells) for one in self.patches)])
@@ -147,10 +132,7 @@ class Draft:
                     for part in np.array_split(targets, parts or 1)
                     if parts
                 ]
-        sizes = [
-            (len(one.targets), len(one.pairs), len(one.terms), len(one.sums), len(one.entries[0]))
-            for one in chunks
-        ]
+        sizes = [(len(one.targets), len(one.pairs), len(one.terms), len(one.sums)) for one in chunks]
         needed = Shape.holding(*np.max(sizes, axis=0))
         if self._known is None:
             return chunks, needed
@@ -164,20 +146,24 @@ class Draft:
 
 
 class Plan:
-    """Arrays for the device. `items` pairs tiles with chunks; `cells` gives each tile's cells."""
+    """Arrays for the device. `items` pairs tiles with chunks; `row` and `target` place their pairs and slots."""
 
-    def __init__(self, draft: Draft, competing: bool, compute: Compute) -> None:
+    def __init__(self, draft: Draft, compute: Compute) -> None:
         self.patches, self.reaches = draft.patches, draft.reaches
         chunks, self.shape = draft.chunks()
         shape, size = self.shape, tile_size(compute)
-        features = 1 + shape.sums * (1 + competing)
+        features = 1 + 2 * shape.sums
         columns = self.patches[0].surface.design.shape[1]
         self.columns = bucket(columns, 8, 4) if columns else 0
         n_items = sum(len(chunk.tiles) for chunk in chunks)
-        item_bytes = 8 * _LIVE_ARRAYS * size * (shape.pairs + shape.slots + shape.entries + features)
+        item_bytes = 8 * _LIVE_ARRAYS * size * (shape.pairs + shape.slots + shape.terms + features)
         stored = 8 * (
             len(chunks)
-            * (shape.sums * shape.pairs + shape.slots * features + 3 * shape.pairs + 2 * shape.entries)
+            * (
+                shape.sums * shape.pairs
+                + shape.slots * (features + shape.terms + self.columns)
+                + 12 * shape.pairs
+            )
             + sum(one.cells.size for one in self.patches) * (3 + self.columns)
             + n_items * shape.slots
         )
@@ -193,7 +179,7 @@ class Plan:
             if compute.on_cpu
             else min(_GPU_BATCH, bucket(n_items), bucket(int(spare / item_bytes) + 1) // 2)
         )
-        self.chunks = _fill(chunks, shape, competing)
+        self.chunks, self.row, self.target = _fill(chunks, shape)
         numbers = np.repeat(np.arange(1, len(chunks) + 1), [len(chunk.tiles) for chunk in chunks])
         self.items = np.column_stack([np.concatenate([chunk.tiles for chunk in chunks]), numbers]).astype(
             np.int32
@@ -251,9 +237,8 @@ def _chunk(
     block: Block, origin: NDArray[np.float64], tiles: Integers, targets: Integers, near: NDArray[np.bool_]
 ) -> _Chunk:
     factors = block.factors
-    entries = _entries(factors.terms, targets)
-    features = [_entries(table, targets) for table in (factors.survived, factors.caught)]
-    terms = np.unique(entries[1])
+    features = [_entries(table, targets) for table in (factors.survived, factors.caught, factors.terms)]
+    terms = np.unique(features[2][1])
     sums = np.unique(np.concatenate([[0], features[0][1], features[1][1]]))
     term_pairs = factors.term_pair[terms]
     others = near.copy()
@@ -261,25 +246,16 @@ def _chunk(
     pairs = np.append(term_pairs, np.flatnonzero(others))
     # A pair that has terms for several efforts must count once in the sums.
     counted = np.flatnonzero(np.diff(pairs, prepend=-1) != 0)
-    return _Chunk(block, origin, tiles, targets, counted, pairs, terms, sums, entries, features)
+    return _Chunk(block, origin, tiles, targets, counted, pairs, terms, sums, features)
 
 
-def _fill(chunks: list[_Chunk], shape: Shape, competing: bool) -> Chunks:
+def _fill(chunks: list[_Chunk], shape: Shape) -> tuple[Chunks, Integers, Integers]:
     def zeros(*lengths: int, dtype: Any = float) -> Any:
         return np.zeros((len(chunks) + 1, *lengths), dtype)
 
-    xy, row, log_effort = zeros(2, shape.pairs), zeros(shape.pairs, dtype=np.int32), zeros(shape.terms)
-    sums, mix, target = (
-        zeros(shape.sums, shape.pairs),
-        zeros(shape.slots, 1 + competing, shape.sums),
-        zeros(shape.slots, dtype=np.int32),
-    )
-    seen = zeros(shape.slots)
-    slot, term, count = (
-        zeros(shape.entries, dtype=np.int32),
-        zeros(shape.entries, dtype=np.int32),
-        zeros(shape.entries),
-    )
+    xy, log_effort, sums = zeros(2, shape.pairs), zeros(shape.terms), zeros(shape.sums, shape.pairs)
+    row, target = zeros(shape.pairs, dtype=np.int32), zeros(shape.slots, dtype=np.int32)
+    seen, *tables = (zeros(shape.slots, length) for length in (1, shape.sums, shape.sums, shape.terms))
     for number, chunk in enumerate(chunks, start=1):
         block, factors, pairs = chunk.block, chunk.block.factors, chunk.pairs
         xy[number, :, : len(pairs)] = (factors.layout.xy[factors.pair_detector[pairs]] - chunk.origin).T
@@ -289,13 +265,8 @@ def _fill(chunks: list[_Chunk], shape: Shape, competing: bool) -> Chunks:
         sums[number][: len(chunk.sums), chunk.counted] = factors.weights(chunk.sums, pairs[chunk.counted])
         target[number, : len(chunk.targets)] = block.first_target + chunk.targets
         seen[number, 0] = chunk.targets[0] == SEEN
-        for kind, (slots, columns, counts) in enumerate(chunk.features[: 1 + competing]):
-            mix[number, slots, kind, np.searchsorted(chunk.sums, columns)] = counts
-        slots, columns, counts = chunk.entries
-        used = slice(len(slots))
-        slot[number, used], term[number, used], count[number, used] = (
-            slots,
-            np.searchsorted(chunk.terms, columns),
-            counts,
-        )
-    return Chunks(xy, row, log_effort, sums, mix, seen, slot, term, count, target)
+        for table, own, (slots, columns, counts) in zip(
+            tables, (chunk.sums, chunk.sums, chunk.terms), chunk.features, strict=True
+        ):
+            table[number, slots, np.searchsorted(own, columns)] = counts
+    return Chunks(xy, log_effort, sums, seen, *tables), row, target

@@ -123,7 +123,7 @@ class SpatialProblem(Problem):
         if self._latest is None or not self._latest.holds_at(near):
             guessing, self._guessing = self._guessing, False
             self._latest = checked_objective(self.integrals, near, WIDE_MARGIN if guessing else NARROW_MARGIN)
-            self.design.hazard_program()  # compiles meanwhile, for the review
+
         return self._latest
 
     def rough_objective(self, near: Vector) -> Objective | None:
@@ -131,7 +131,8 @@ class SpatialProblem(Problem):
         surfaces = self.design.density.surfaces
         factor = int(self.sigma / max(surface.spacing for surface in surfaces))
         mixed = self.compute.precision == "mixed"
-        merge = factor > 1 and self.integrals.size > 10 * WORTH_PLANNING
+        # Full sums on both masks share their programs; a local plan must also repay its compilation.
+        merge = factor > 1 and self.integrals.size > WORTH_PLANNING * (0.2 if self.integrals.exact else 3)
         if not (merge or mixed):
             return None
         self._guessing = False

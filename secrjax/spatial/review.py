@@ -42,7 +42,9 @@ def why_no_sigma(capthist: Capthist, design: SpatialDesign) -> str | None:
 
 
 def mask_doubts(design: SpatialDesign, factored: Factored, values: Vector, logs: Vector) -> list[FitWarning]:
-    doubts: list[FitWarning] = [MaskWarning(fault) for mask in set(design.masks) if (fault := _grid_fault(mask))]
+    doubts: list[FitWarning] = [
+        MaskWarning(fault) for mask in set(design.masks) if (fault := _grid_fault(mask))
+    ]
     linked = design.linked(values)
     if "sigma" in design.parameters:
         sigma = design.parameters["sigma"]

@@ -24,26 +24,29 @@ class Workers:
     def __init__(self, kernel: Kernel, plan: Plan, compute: Compute, dtype: Any) -> None:
         self._kernel, self._dtype = kernel, dtype
         devices = compute.devices
-        length = bucket(len(plan.chunks.row), 16)
+        length = bucket(len(plan.row), 8, 1 if len(plan.row) < 256 else 2)
+        self.row, self.target = padded(plan.row, length), padded(plan.target, length)
         chunks = self._cast(jax.tree.map(lambda array: padded(array, length), plan.chunks))
         self._mesh = Mesh(np.array(devices), ("tiles",)) if len(devices) > 1 else None
-        if self._mesh is not None:
-            self._home: Any = NamedSharding(self._mesh, PartitionSpec())
-            stacked = jax.tree.map(lambda *arrays: np.stack(arrays), *self._cast(plan.shares(len(devices))))
-            self.shares = [place(stacked, NamedSharding(self._mesh, PartitionSpec("tiles")))]
+        threads = int(np.clip(plan.cost // _NANOSECONDS_WORTH_A_THREAD, 1, cores())) if compute.on_cpu else 1
+        shares = self._cast(plan.shares(threads if self._mesh is None else len(devices)))
+        self.chunk_of_item = np.stack([share.items[..., 1] for share in shares])
+        if self._mesh is None:
+            self._home: Any = devices[0]
+            self.shares = place(shares, self._home)
         else:
-            self._home = devices[0]
-            threads = (
-                int(np.clip(plan.cost // _NANOSECONDS_WORTH_A_THREAD, 1, cores())) if compute.on_cpu else 1
-            )
-            self.shares = place(self._cast(plan.shares(threads)), self._home)
+            self._home = NamedSharding(self._mesh, PartitionSpec())
+            stacked = jax.tree.map(lambda *arrays: np.stack(arrays), *shares)
+            self.shares = [place(stacked, NamedSharding(self._mesh, PartitionSpec("tiles")))]
         self._chunks = place(chunks, self._home)
 
     def compile(self, function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
         """Start compiling `function(kernel, chunks, work, *arguments)`, and return the pass."""
         function = function if self._mesh is None else _sharded(function, self._mesh)
         fixed = (self._kernel, self._chunks)
-        program = Program(function, *fixed, self.shares[0], *self._cast(examples), device=self._home)
+        program = Program(
+            function, *fixed, self.shares[0], *self._cast(examples), device=self._home, kind="one core"
+        )
 
         def run(*arguments: Any) -> Any:
             arguments = self._cast(arguments)

@@ -128,11 +128,12 @@ def test_every_program_exports_for_cuda_with_no_host_callback(as_on_a_gpu):
     survey, mask = grid_survey()
     problem, estimate = make_problem(survey, sj.Model("D ~ x"), Compute(), mask), as_on_a_gpu._estimate
     core, values = problem.core(), estimate.values
-    point, logs = kernel.Point(core.design @ values, core.density @ values), core.targets
+    point = kernel.Point((core.design @ values)[core.row].swapaxes(1, 2), core.density @ values)
+    logs = np.zeros(core.target.shape)
     tiles = (core.kernel, core.chunks, core.work, point, logs)
     frame = Frame(values, estimate.root, estimate.penalty, together=True)
     programs = {
-        kernel.integrate: tiles,
+        kernel.integrate: tiles[:-1],
         kernel.pull_back: (*tiles, logs),
         kernel.push_forward: (*tiles, logs, point.linked),
         kernel.density_moments: (*tiles, logs),
