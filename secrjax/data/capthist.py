@@ -146,7 +146,9 @@ class Capthist:
         )
 
     def summary(self) -> "pd.DataFrame":
-        """One row a session: its size, recaptures, moves between detectors (and their mean length), effort."""
+        """One row a session: its size, recaptures, moves between detectors (and their mean length),
+        effort.
+        """
         import pandas as pd
 
         rows = {}

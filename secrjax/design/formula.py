@@ -163,7 +163,7 @@ def _smooth(text: str, factor: Factor) -> SmoothTerm | None:
         return None
     names = [argument.id for argument in call.args if isinstance(argument, ast.Name)]
     settings = {keyword.arg: getattr(keyword.value, "value", None) for keyword in call.keywords}
-    k = settings.pop("k", 0 if "k" in settings else None)
+    k = (settings.pop("k") or 0) if "k" in settings else None
     usable_k = k is None or (isinstance(k, int) and len(names) + 2 <= k <= LARGEST_BASIS)
     if settings or not usable_k or len(names) != len(call.args) or len(set(names)) not in (1, 2):
         examples = listing(["s(x, y)", "s(x, y, k=100)", "s(elevation)"])

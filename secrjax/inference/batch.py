@@ -13,8 +13,8 @@ from jaxtyping import Array, Bool, Float
 from secrjax.inference.problem import Core
 from secrjax.inference.programs import bucket, padded
 
-TOLERANCE = 3e-3
-"""The gradient at which a refit stops: about its distance from the maximum, in standard errors."""
+TOLERANCE = 0.02
+"""The gradient, in standard errors, at which a refit takes its last step; that leaves it ten times nearer."""
 MOST_EVALUATIONS = 60
 
 
@@ -80,8 +80,9 @@ def _maximise(core: Core, frame: Frame, active: Array) -> tuple[Array, Array, Ar
         advance,
         _State(zero, zero.sum() + jnp.inf, zero + 1, lbfgs.init(zero), zero, jnp.int32(0)),
     )
-    values = frame.centre + frame.root @ end.point
-    return values, values @ frame.penalty @ values / 2 - end.value, jnp.linalg.norm(end.gradient) <= TOLERANCE
+    values = frame.centre + frame.root @ (end.point + end.step)
+    least = end.value + end.gradient @ end.step / 2
+    return values, values @ frame.penalty @ values / 2 - least, jnp.linalg.norm(end.gradient) <= TOLERANCE
 
 
 class Stacker:
@@ -89,7 +90,7 @@ class Stacker:
 
     def __init__(self, samples: Sequence[Core]) -> None:
         self._shapes = [
-            [_roomy(max(own)) if len(set(own)) > 1 else own[0] for own in axes] for axes in _lengths(samples)
+            [_roomy(own) if len(set(own)) > 1 else own[0] for own in axes] for axes in _lengths(samples)
         ]
 
     def stack(self, cores: Sequence[Core]) -> Core:
@@ -99,8 +100,7 @@ class Stacker:
             self._shapes, _lengths(cores), *map(jax.tree.leaves, cores), strict=True
         ):
             shape = [
-                _roomy(max(own)) if max(own) > length else length
-                for length, own in zip(usual, axes, strict=True)
+                _roomy(own) if max(own) > length else length for length, own in zip(usual, axes, strict=True)
             ]
             stacked.append(np.stack([padded(np.asarray(leaf), *shape) for leaf in leaves]))
         return jax.tree.unflatten(jax.tree.structure(cores[0]), stacked)  # type: ignore[no-any-return]
@@ -112,6 +112,6 @@ def _lengths(cores: Sequence[Core]) -> list[list[tuple[int, ...]]]:
     return [list(zip(*map(np.shape, leaves), strict=True)) for leaves in by_array]
 
 
-def _roomy(length: int) -> int:
-    """A length that its family rounded up already is kept."""
-    return length if length == bucket(length, steps=4) else bucket(int(1.2 * length), steps=4)
+def _roomy(lengths: Sequence[int]) -> int:
+    """For 17 samples of a normal, about five standard deviations above the mean."""
+    return bucket(int(max(lengths) + 0.9 * (max(lengths) - min(lengths))), steps=8)

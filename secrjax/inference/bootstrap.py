@@ -51,10 +51,10 @@ def bootstrap(
     problem, values = fit._problem, fit._estimate.values
     tables.normal_quantile(level)
     parametric = choice("kind", kind, ("parametric", "histories")) == "parametric"
-    draw = partial(problem.simulate, values) if parametric else problem.resample
+    draw = partial(problem.simulate, values) if parametric else partial(problem.resample, values=values)
     table = fit._newdata(newdata)
     quantities = problem.quantities(table)
-    if not parametric and fit.model.family != "spatial" and any(one.name == "N" for one in quantities):
+    if not parametric and problem.resamples_fixed_catch and any(one.name == "N" for one in quantities):
         message = (
             "Resampling histories holds the number caught fixed, so its interval for N is too short; "
             'use kind="parametric".'

@@ -106,7 +106,9 @@ def run_chains(
             shared, rest = (core, prior, estimate.penalty, root), (step_size, np.bool_(number < tuning))
             seeds = rng.integers(2**32, size=chains, dtype=np.uint32)
             calls = [
-                pool.submit(run, segment, *shared, one, *rest, seed, device=compute.local_device)
+                pool.submit(
+                    run, segment, *shared, one, *rest, seed, device=compute.local_device, kind="one core"
+                )
                 for one, seed in zip(values, seeds, strict=True)
             ]
             drawn, statistics, sizes = jax.tree.map(

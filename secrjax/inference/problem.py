@@ -86,6 +86,9 @@ class Problem(ABC):
     counts_rank: ClassVar[bool] = False
     """Whether confounded coefficients count once in AIC."""
 
+    resamples_fixed_catch: ClassVar[bool] = False
+    """Whether `resample` keeps the number of animals, which understates the variance of N."""
+
     parameters: Parameters
 
     def __init__(self, data: Any, model: Model, compute: Compute) -> None:
@@ -134,8 +137,8 @@ class Problem(ABC):
         """New data from the model, on the design of the real data."""
 
     @abstractmethod
-    def resample(self, rng: np.random.Generator) -> Any:
-        """The animals drawn with replacement."""
+    def resample(self, rng: np.random.Generator, values: Vector) -> Any:
+        """The animals drawn with replacement, their number varying as the model at `values` says."""
 
     @abstractmethod
     def with_data(self, data: Any) -> "Problem":

@@ -78,9 +78,9 @@ class Program:
             return jax.tree.map(np.asarray, self._future.result()(*arguments))
 
 
-def run(function: Callable[..., Any], *arguments: Any, device: Any) -> Any:
+def run(function: Callable[..., Any], *arguments: Any, device: Any, kind: str = "general") -> Any:
     """Compile `function` if need be, and call it."""
-    return Program(function, *arguments, device=device)(*arguments)
+    return Program(function, *arguments, device=device, kind=kind)(*arguments)
 
 
 def place(arrays: Any, device: Any) -> Any:

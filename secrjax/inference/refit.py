@@ -107,7 +107,12 @@ class _Worker:
         stacked = self.stacker.stack(own + own[-1:] * (self.size - len(own)))  # type: ignore[union-attr]
         frame = Frame(estimate.values, estimate.root, estimate.penalty, together=not compute.on_cpu)  # type: ignore[arg-type]
         results = run(
-            maximise_batch, stacked, frame, np.arange(self.size) < len(own), device=compute.local_device
+            maximise_batch,
+            stacked,
+            frame,
+            np.arange(self.size) < len(own),
+            device=compute.local_device,
+            kind="one core",
         )
         return [
             Refit(one, values, float(loglik))

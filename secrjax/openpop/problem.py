@@ -79,6 +79,7 @@ class OpenProblem(Problem):
 
     options = ("groups", "hcov", "starts", "likelihood", "emigration")
     counts_rank = True
+    resamples_fixed_catch = True
 
     def __init__(
         self, data: Histories, model: Model, compute: Compute, like: "OpenProblem | None" = None
@@ -211,7 +212,7 @@ class OpenProblem(Problem):
         )
         return Draw(self.study, chain, rng).histories(counted)
 
-    def resample(self, rng: np.random.Generator) -> Histories:
+    def resample(self, rng: np.random.Generator, values: Vector | None = None) -> Histories:
         return resample_histories(self.data, rng)
 
     def with_data(self, data: Histories) -> "OpenProblem":

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 Floats = NDArray[np.float64]
 _NUMBERS_AT_ONCE = 4_000_000
+_TIE = 1 - 1e-5
 
 
 def density(
@@ -129,15 +130,18 @@ def activity_centres(problem: "SpatialProblem", values: Vector) -> pd.DataFrame:
         [np.tile(one.traps.xy.mean(axis=0), (len(one.animals), 1)) for one in problem.data.sessions]
     )
     sums, squares, mode, peak = np.zeros((count, 2)), np.zeros(count), np.zeros((count, 2)), np.zeros(count)
-    for _, xy, animals, chances in centre_probabilities(problem, values, np.arange(count)):
+    mode_cell = np.zeros(count, np.intp)
+    for cells, xy, animals, chances in centre_probabilities(problem, values, np.arange(count)):
         offsets = xy - origin[animals, None]
         sums[animals] += np.einsum("ac,acx->ax", chances, offsets)
         squares[animals] += np.einsum("ac,acx->a", chances, offsets**2)
-        higher = chances.max(axis=1) > peak[animals]
-        peak[animals[higher]], mode[animals[higher]] = (
-            chances[higher].max(axis=1),
-            xy[chances[higher].argmax(axis=1)],
-        )
+        # Cells tie on a symmetric grid; the first of the mask is taken, however it was tiled.
+        top = chances.max(axis=1)
+        best = np.where(chances >= _TIE * top[:, None], cells, np.iinfo(np.intp).max).argmin(axis=1)
+        tied = (top >= _TIE * peak[animals]) & (cells[best] < mode_cell[animals])
+        wins = (_TIE * top > peak[animals]) | tied
+        winners = animals[wins]
+        peak[winners], mode[winners], mode_cell[winners] = top[wins], xy[best[wins]], cells[best[wins]]
     x, y = (origin + sums).T
     sd = np.sqrt(np.maximum(squares - (sums**2).sum(axis=1), 0) / 2)
     return pd.DataFrame(

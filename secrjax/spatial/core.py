@@ -1,5 +1,6 @@
 """The spatial log likelihood (Borchers and Efford 2008), from the integrals over the mask."""
 
+from collections.abc import Callable
 from functools import partial
 
 import equinox as eqx
@@ -10,6 +11,10 @@ from jaxtyping import Array, Bool, Float, Int
 
 from secrjax.inference.problem import Core
 from secrjax.spatial.kernel import LOG_ZERO, Chunks, Kernel, Work, each, log_integrals, select
+
+
+_MOST_KEPT = 2_000_000
+"""Cells times pairs and slots, above which a derivative recomputes each item and keeps none."""
 
 
 class Assembly(eqx.Module):
@@ -114,7 +119,13 @@ class SpatialCore(Core):
             chunk, row = select((self.chunks, self.row), item[1])
             return log_integrals(self.kernel, select(tiles, item[0]), chunk, linked[row].T, density)
 
-        pieces = jax.lax.map(jax.checkpoint(partial(each, one), prevent_cse=False), self.work.items).ravel()
+        batch: Callable[[Array], Array] = partial(each, one)
+        if (
+            self.work.items[..., 0].size * tiles.xy.shape[-1] * (self.row.shape[1] + self.target.shape[1])
+            > _MOST_KEPT
+        ):
+            batch = jax.checkpoint(batch, prevent_cse=False)
+        pieces = jax.lax.map(batch, self.work.items).ravel()
         target = self.target[self.work.items[..., 1]].ravel()
         peak = (self.targets + LOG_ZERO).at[target].max(jax.lax.stop_gradient(pieces))
         total = self.targets.at[target].add(jnp.exp(pieces - peak[target]))

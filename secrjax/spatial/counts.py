@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from secrjax.data.capthist import Capthist
 from secrjax.design.parameters import Vector
+from secrjax.inference.programs import padded
 
 if TYPE_CHECKING:
     from secrjax.spatial.problem import SpatialProblem
@@ -26,7 +27,8 @@ def expected_counts(problem: "SpatialProblem", values: Vector) -> dict[str, pd.D
     for place, (name, label) in enumerate(
         {"detector": "", "animal": "detections", "spread": "detectors"}.items()
     ):
-        counts = pd.DataFrame([observed[place], *(one[place] for one in simulated)]).fillna(0).to_numpy()
+        tallies = [observed[place], *(one[place] for one in simulated)]
+        counts = np.array([padded(one, max(map(len, tallies))) for one in tallies])
         index = pd.RangeIndex(1, counts.shape[1] + 1, name=label)
         lower, upper = np.quantile(counts[1:], [0.025, 0.975], axis=0)
         found[name] = pd.DataFrame(

@@ -89,8 +89,8 @@ def log_integrand(
     east, north = (chunk.xy[axis][:, None] - tile.xy[axis] for axis in (0, 1))
     hazard, remainder = kernel.detectfn.hazard(east * east + north * north, *kernel.real(linked[..., None]))
     totals = chunk.sums @ hazard + math.exp(log_floor(hazard))
-    count = len(chunk.log_effort)
-    terms = kernel.detector.log_term(hazard[:count], chunk.log_effort[:, None]) + remainder[:count]
+    count = min(len(chunk.log_effort), len(hazard))  # any more terms than pairs are padding
+    terms = kernel.detector.log_term(hazard[:count], chunk.log_effort[:count, None]) + remainder[:count]
     if kernel.detector.competing:
         detected = log_detected(totals)
         counts, shared = [chunk.caught], [detected - log(totals)]
@@ -98,7 +98,9 @@ def log_integrand(
         detected, counts, shared = log_detected(totals[:1]), [], []
     mix = jnp.concatenate([chunk.seen, chunk.survived, *counts], axis=1)
     log_density = tile.log_area + tile.design @ density if len(density) else tile.log_area
-    return mix @ jnp.concatenate([detected[:1], -totals, *shared]) + chunk.terms @ terms + log_density
+    return (
+        mix @ jnp.concatenate([detected[:1], -totals, *shared]) + chunk.terms[:, :count] @ terms + log_density
+    )
 
 
 def log_integrals(

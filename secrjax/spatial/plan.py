@@ -133,9 +133,10 @@ class Draft:
                     if parts
                 ]
         sizes = [(len(one.targets), len(one.pairs), len(one.terms), len(one.sums)) for one in chunks]
-        needed = Shape.holding(*np.max(sizes, axis=0))
         if self._known is None:
-            return chunks, needed
+            return chunks, Shape(*np.maximum(np.max(sizes, axis=0), 1).tolist())
+        needed = Shape.holding(*np.max(sizes, axis=0))
+
         fitting = [
             shape for shape in self._known if shape.contains(needed) and shape.cost < 1.5 * needed.cost
         ]
@@ -146,7 +147,10 @@ class Draft:
 
 
 class Plan:
-    """Arrays for the device. `items` pairs tiles with chunks; `row` and `target` place their pairs and slots."""
+    """Arrays for the device.
+
+    `items` pairs tiles with chunks; `row` and `target` place their pairs and slots.
+    """
 
     def __init__(self, draft: Draft, compute: Compute) -> None:
         self.patches, self.reaches = draft.patches, draft.reaches

@@ -23,7 +23,7 @@ from secrjax.spatial.counts import expected_counts
 from secrjax.spatial.density import Surface
 from secrjax.spatial.design import SpatialDesign, masks_by_session
 from secrjax.spatial.factored import Factored
-from secrjax.spatial.integrals import WORTH_PLANNING, Integrals
+from secrjax.spatial.integrals import Integrals
 from secrjax.spatial.objective import Tiled, checked_objective
 from secrjax.spatial.plan import Shape
 from secrjax.spatial.predictors import COORDINATES, NORMAL_EFFECT
@@ -36,6 +36,8 @@ if TYPE_CHECKING:
 WIDE_MARGIN, NARROW_MARGIN = 1.35, 1.06
 """Room for sigma to grow in a local plan made at a guess, and in one made near the maximum."""
 DEFAULT_STARTS = 4
+WORTH_MERGING = 4e5
+"""Cells times detectors and histories, above which a search on merged cells saves time."""
 
 
 class SpatialProblem(Problem):
@@ -131,8 +133,7 @@ class SpatialProblem(Problem):
         surfaces = self.design.density.surfaces
         factor = int(self.sigma / max(surface.spacing for surface in surfaces))
         mixed = self.compute.precision == "mixed"
-        # Full sums on both masks share their programs; a local plan must also repay its compilation.
-        merge = factor > 1 and self.integrals.size > WORTH_PLANNING * (0.2 if self.integrals.exact else 3)
+        merge = factor > 1 and self.integrals.size > WORTH_MERGING
         if not (merge or mixed):
             return None
         self._guessing = False
@@ -212,8 +213,14 @@ class SpatialProblem(Problem):
             self.data, self.design, values, scale, self.model.distribution == "binomial", rng
         )
 
-    def resample(self, rng: np.random.Generator) -> Capthist:
-        return resample_capthist(self.data, rng)
+    def resample(self, rng: np.random.Generator, values: Vector) -> Capthist:
+        caught = np.array([len(session.animals) for session in self.data.sessions])
+        if self.model.distribution == "poisson":
+            return resample_capthist(self.data, rng.poisson(caught), rng)
+        masses = derived.masses(self.design, self.design.density.surfaces, values)
+        sizes = derived.by_session(self) @ np.exp(masses.plus(derived.levels(self, values)).value)
+        sizes = np.maximum(np.rint(sizes).astype(int), np.maximum(caught, 1))
+        return resample_capthist(self.data, rng.binomial(sizes, caught / sizes), rng)
 
     def with_data(self, data: Capthist) -> "SpatialProblem":
         if not data.n_animals:

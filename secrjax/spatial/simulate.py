@@ -99,11 +99,11 @@ def detect(
     return np.vstack(found)
 
 
-def resample_capthist(capthist: Capthist, rng: np.random.Generator) -> Capthist:
-    """Each session's animals drawn with replacement, their number Poisson as in the model."""
+def resample_capthist(capthist: Capthist, counts: Integers, rng: np.random.Generator) -> Capthist:
+    """This many of each session's animals, drawn with replacement."""
     sessions = []
-    for session in capthist.sessions:
-        drawn = rng.integers(max(len(session.animals), 1), size=rng.poisson(len(session.animals)))
+    for session, count in zip(capthist.sessions, counts, strict=True):
+        drawn = rng.integers(max(len(session.animals), 1), size=count)
         own = np.split(
             session.detections, np.searchsorted(session.detections[:, 0], np.arange(1, len(session.animals)))
         )

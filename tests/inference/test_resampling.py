@@ -1,6 +1,7 @@
 """Bootstrap, goodness of fit and profiles."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -83,15 +84,12 @@ def test_a_coefficients_profile_agrees_with_direct_maximisation():
 
 
 def test_an_open_end_is_reported_as_such():
-    """The hazard rate tends to a step as z grows, and a step is the truth here."""
-
-    def step(distance, g0, sigma):
-        return g0 * (distance < sigma)
-
-    _, mask = grid_survey()
-    survey = sj.simulate(
-        sj.make_grid(7, 7, 30), detectfn=step, D=10, g0=0.15, sigma=45, occasions=5, mask=mask, seed=3
-    )
-    row = sj.fit(survey, mask=mask, detectfn="HR").profile("z").loc["z"]
-    assert (row["open"], row["upper"]) == ("upper", np.inf)
-    assert 2 < row["lower"] < row["estimate"]
+    """With no catch, the log likelihood of that session is -D esa, which has no lower limit."""
+    survey, mask = grid_survey()
+    (session,) = survey.sessions
+    empty = replace(session, name="2", animals=(), detections=[], died=None, covariates={})
+    with pytest.warns(sj.FitWarning, match="boundary"):
+        fit = sj.fit(sj.Capthist([session, empty]), "D ~ session", mask=mask)
+    row = fit.profile("D", {"session": "2"}).loc["D"]
+    assert (row["open"], row["lower"]) == ("lower", 0)
+    assert row["upper"] == pytest.approx(3.841459 / 2 / grid_fit().derived().loc["esa", "estimate"], rel=0.01)

@@ -31,7 +31,7 @@ def test_maps_are_in_metres_and_show_the_data():
     assert image.get_array().max() == float(fit.density_surface()["se"].max())
     assert "per hectare" in image.colorbar.ax.get_ylabel()
     np.testing.assert_allclose(
-        sj.plot.activity_centres(fit).lines[0].get_xdata(), fit.activity_centres()["x"]
+        sj.plot.activity_centres(fit).lines[0].get_xydata()[:, 0], fit.activity_centres()["x"]
     )
     np.testing.assert_allclose(sj.plot.detection_contours(fit).collections[0].levels, np.arange(1, 10) / 10)
 

@@ -145,7 +145,9 @@ def test_every_program_exports_for_cuda_with_no_host_callback(as_on_a_gpu):
         for function, arguments in programs.items():
             exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
             assert exported.platforms == ("cuda",)
-            assert "callback" not in exported.mlir_module()
+            assert (
+                "custom_call" not in exported.mlir_module()
+            )  # the only way in which a program calls the host
 
 
 SHARDED_FIT = """
