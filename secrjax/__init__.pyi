@@ -1,3 +1,4 @@
+from . import plot as plot
 from .api.closed import fit_closed_set as fit_closed_set
 from .api.fitting import fit as fit
 from .api.fitting import likelihood as likelihood
@@ -39,7 +40,6 @@ from .io.masks import add_covariates as add_covariates
 from .io.masks import make_mask as make_mask
 from .io.masks import read_mask as read_mask
 from .io.masks import read_polygon as read_polygon
-from . import plot as plot
 from .report.geotiff import write_geotiff as write_geotiff
 
 __version__: str

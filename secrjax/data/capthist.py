@@ -117,6 +117,12 @@ class Capthist:
         return self.sessions[0].traps.detector
 
     @property
+    def traps(self) -> Traps | dict[str, Traps]:
+        """The detectors; by session, where sessions do not share them."""
+        layouts = {session.name: session.traps for session in self.sessions}
+        return layouts if len(set(layouts.values())) > 1 else self.sessions[0].traps
+
+    @property
     def n_animals(self) -> int:
         """The number of histories, summed over sessions."""
         return sum(len(session.animals) for session in self.sessions)

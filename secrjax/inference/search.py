@@ -33,6 +33,16 @@ def solve(
     complete = problem.model.start is not None and not isinstance(problem.model.start, Mapping)
     starts = [centre] if complete and not problem.model.starts else problem.starts(centre)
     estimate, objective, doubts = _search(problem, starts)
+    if (
+        estimate.estimable
+        and not estimate.converged
+        and (warm is not None or problem.model.start is not None)
+    ):
+        # A start that was given or borrowed can strand the search on a plateau.
+        automatic = problem.start()
+        again = _search(problem, problem.starts(automatic))
+        if again[0].loglik > estimate.loglik + 1e-3:
+            centre, (estimate, objective, doubts) = automatic, again
     sentences, confounded = diagnose(estimate, parameters, centre)
     doubts += map(FitWarning, sentences)
     if review and estimate.stationary:

@@ -13,6 +13,7 @@ from secrjax.errors import ModelError
 from secrjax.inference.estimate import Estimate
 
 COLUMNS = ["estimate", "se", "lower", "upper"]
+_CRITERIA = ("loglik", "aic", "aicc", "qaic", "qaicc", "delta", "weight")
 
 
 def normal_quantile(level: float) -> float:
@@ -68,12 +69,17 @@ def plain(value: Any) -> Any:
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """The table as text of five digits; a predictor that does not apply to a row is blank."""
 
-    def text(value: Any, absent: str) -> str:
-        return absent if pd.isna(value) else f"{value:.5g}" if isinstance(value, float) else str(value)
+    def text(value: Any, name: str) -> str:
+        if pd.isna(value):
+            return "NaN" if name in COLUMNS else ""
+        if not isinstance(value, float):
+            return str(value)
+        if name in criteria:
+            return f"{value:.3f}" if name == "weight" else f"{value:.2f}"
+        return f"{value:.0f}" if 1e5 <= abs(value) < 1e9 else f"{value:.5g}"
 
-    columns = {
-        name: [text(v, "NaN" if name in COLUMNS else "") for v in table[name]] for name in table.columns
-    }
+    criteria = _CRITERIA if "delta" in table else ()
+    columns = {name: [text(value, name) for value in table[name]] for name in table.columns}
     return pd.DataFrame(columns, index=table.index)
 
 

@@ -102,10 +102,8 @@ def mask_check(result: Any, *, ax: Axes | None = None) -> Axes:
     nudge = 0.012 * max(np.ptp(table["buffer"]), 1)
     groups = table.sort_values("buffer").groupby("spacing", sort=True)
     for place, ((spacing, own), style) in enumerate(zip(groups, styles(), strict=False)):
-        _intervals(
-            ax, own["buffer"] + nudge * (place - (len(groups) - 1) / 2), own, f"spacing {spacing:g} m", style
-        )
-    ax.legend(frameon=False)
+        _intervals(ax, own["buffer"] + nudge * (place - (len(groups) - 1) / 2), own, f"{spacing:g} m", style)
+    ax.legend(title="Spacing", frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     return ax
 
 

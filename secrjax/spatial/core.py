@@ -12,7 +12,6 @@ from jaxtyping import Array, Bool, Float, Int
 from secrjax.inference.problem import Core
 from secrjax.spatial.kernel import LOG_ZERO, Chunks, Kernel, Work, each, log_integrals, select
 
-
 _MOST_KEPT = 2_000_000
 """Cells times pairs and slots, above which a derivative recomputes each item and keeps none."""
 

@@ -91,7 +91,9 @@ class SpatialProblem(Problem):
     def kind(self) -> str:
         """Groups and known classes change what the likelihood is a probability of."""
         model = self.model
-        form = "conditional" if self.conditional else f"full ({model.distribution})"
+        form = {"conditional": "conditional", "poisson": "full Poisson", "binomial": "full binomial"}[
+            self.form
+        ]
         details = [f"groups {listing(model.groups)}"] * bool(model.groups) + [f"hcov {model.hcov}"] * bool(
             model.hcov
         )

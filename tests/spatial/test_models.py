@@ -105,6 +105,12 @@ def test_a_smooth_of_a_flat_surface_shrinks_to_its_plane():
     assert grid_fit("D ~ s(x, y)").n_parameters < 7
 
 
+@pytest.mark.parametrize("start", [{"sigma": 2000, "g0": 0.9}, {"sigma": 2, "g0": 0.001}])
+def test_absurd_starting_values_still_reach_the_maximum(start):
+    survey, mask = grid_survey()
+    assert sj.fit(survey, mask=mask, start=start).loglik == pytest.approx(grid_fit().loglik, abs=1e-7)
+
+
 def test_a_users_own_half_normal_equals_the_built_in_one():
     def bell(distance, g0, sigma):
         return g0 * jnp.exp(-(distance**2) / (2 * sigma**2))
