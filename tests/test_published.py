@@ -11,9 +11,11 @@ from secrjax.cli.main import main
 CONFIGS = Path(__file__).parents[1] / "configs"
 
 # Table 1: the mean of 100 simulations and its standard error, for D, g0 and sigma. The last sigma
-# is printed as 29.8, where the truth is 40; it is taken as a misprint, and left out.
+# is printed as 29.8, where the truth is 40; it is taken as a misprint, and left out. The paper's
+# catches are those of traps 40 m apart, which matters for the bias of g0 in the smallest samples.
 TABLE_1 = {
-    "D = 0.5, 3 sigma": [(0.503, 0.016), (0.103, 0.003), (40.3, 0.62)],
+    "D = 0.5, 3 sigma": [(0.503, 0.016)],
+    "D = 0.5, 3 sigma, 40 m": [(0.503, 0.016), (0.103, 0.003), (40.3, 0.62)],
     "D = 0.5, 5 sigma": [(0.515, 0.016), (0.108, 0.004), (39.4, 0.64)],
     "D = 5.0, 3 sigma": [(4.98, 0.041), (0.101, 0.001), (40.1, 0.17)],
     "D = 5.0, 5 sigma": [(5.06, 0.044), (0.101, 0.001)],
