@@ -172,7 +172,7 @@ def _levels(values: pd.Series) -> list[str]:
 
 def _independent(raw: NDArray[np.float64]) -> list[int]:
     """The columns that are not combinations of those before them."""
-    triangle = np.linalg.qr(raw / np.maximum(np.linalg.norm(raw, axis=0), 1e-300), mode="r")
+    triangle: Any = np.linalg.qr(raw / np.maximum(np.linalg.norm(raw, axis=0), 1e-300), mode="r")
     kept, basis = [], np.zeros((len(triangle), 0))
     for column, rest in enumerate(triangle.T):
         for _ in range(2):

@@ -67,7 +67,7 @@ class Mixture:
         matrix = np.zeros((len(rows), len(self), parameters.size))
         others = parameters.matrix(self.weight, self.cross(rows, first=1))
         matrix[:, 1:] = others.reshape(len(rows), len(self) - 1, parameters.size)
-        return matrix, parameters[self.weight].offset * (np.arange(len(self)) > 0)
+        return matrix, np.where(np.arange(len(self)) > 0, parameters[self.weight].offset, 0.0)
 
     def quantity(self, parameters: Parameters, newdata: pd.DataFrame | None) -> Quantity:
         """The weight of every class, with its interval on the logit scale."""

@@ -64,7 +64,7 @@ def digest(value: Any, skip: Callable[[str], bool] = lambda _: False) -> str:
             return expanded[node["object"]]
         if isinstance(node, dict) and node.keys() == {"array"}:
             array = encoder.arrays[int(Path(node["array"]).stem) - 1]
-            return [array.shape, hashlib.sha256(np.ascontiguousarray(array, float)).hexdigest()]
+            return [array.shape, hashlib.sha256(np.ascontiguousarray(array, float).tobytes()).hexdigest()]
         if isinstance(node, dict):
             return {name: expand(one) for name, one in node.items()}
         return [expand(one) for one in node] if isinstance(node, list) else node

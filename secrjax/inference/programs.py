@@ -53,7 +53,7 @@ class Program:
         self, function: Callable[..., Any], *examples: Any, device: Any, kind: str = "general"
     ) -> None:
         leaves, structure = jax.tree.flatten(examples)
-        home = jax.sharding.SingleDeviceSharding(device) if isinstance(device, jax.Device) else device
+        home = _single_device(device) if isinstance(device, jax.Device) else device
         shapes = [
             jax.ShapeDtypeStruct(
                 np.shape(leaf), np.result_type(leaf.dtype), sharding=getattr(leaf, "sharding", None) or home
@@ -135,6 +135,13 @@ def _obtain(function: Callable[..., Any], structure: Any, shapes: list[Any], dev
     if path:
         _workers(os.getpid()).submit(_write, path, compiled)
     return compiled
+
+
+def _single_device(device: Any) -> Any:
+    """JAX 0.10 has only the class, which later versions deprecate."""
+    return (getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding)(
+        device
+    )
 
 
 def _lower(function: Callable[..., Any], arguments: Any) -> Any:

@@ -157,7 +157,7 @@ def animal_index(problem: "SpatialProblem") -> pd.MultiIndex:
 def _tiles(objective: Tiled, wanted: NDArray[np.bool_]) -> Iterator[tuple[int, Any, Floats, Any]]:
     """Each tile with its cells, their coordinates, and its chunks that hold a wanted target."""
     plan = objective.plan
-    items = plan.items[wanted[plan.target].any(axis=1)[plan.items[:, 1]]]
+    items = plan.items[wanted[plan.target[plan.items[:, 1]]].any(axis=1)]
     items = items[np.argsort(items[:, 0], kind="stable")]
     tiles, starts = np.unique(items[:, 0], return_index=True)
     edges = np.cumsum([0, *(len(one.cells) for one in plan.patches)])

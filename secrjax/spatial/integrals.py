@@ -118,16 +118,9 @@ class Integrals:
 
     def core(self, plan: Plan) -> SpatialCore:
         density = padded(np.eye(self.columns), plan.columns, self.design.parameters.size)
+        layout: Any = (plan.chunks, plan.row, plan.target, plan.shares(1, roomy=False)[0], self.assembly)
         arrays: Any = (self.matrix, self.design.detection.offset, density, np.zeros(self.factored.n_targets))
-        return SpatialCore(
-            self.design.kernel,
-            plan.chunks,
-            plan.row,
-            plan.target,
-            plan.shares(1, roomy=False)[0],
-            self.assembly,
-            *arrays,
-        )  # type: ignore[arg-type]
+        return SpatialCore(self.design.kernel, *layout, *arrays)
 
     @cached_property
     def _patches(self) -> list[Patches]:
