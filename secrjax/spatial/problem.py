@@ -135,7 +135,10 @@ class SpatialProblem(Problem):
         surfaces = self.design.density.surfaces
         factor = int(self.sigma / max(surface.spacing for surface in surfaces))
         mixed = self.compute.precision == "mixed"
-        merge = factor > 1 and self.integrals.size > WORTH_MERGING
+        # Merging can move a mixture from one maximum to another, so there it must save much more.
+        merge = factor > 1 and self.integrals.size > WORTH_MERGING * (
+            50 if self.design.classes.mixture else 1
+        )
         if not (merge or mixed):
             return None
         self._guessing = False
