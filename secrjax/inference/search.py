@@ -70,12 +70,8 @@ def _search(problem: Problem, starts: list[Vector]) -> tuple[Estimate, Objective
     doubts = [FitWarning(obstacle)] if (obstacle := problem.obstacle()) else []
     settled = True
     for attempt in range(MOST_REPLANS):
-        if attempt or rough or len(starts) > 1:
-            objective = (
-                objective
-                if not (attempt or rough) and objective.holds_at(values)
-                else problem.objective(values)
-            )
+        if attempt or rough or (len(starts) > 1 and not objective.holds_at(values)):
+            objective = problem.objective(values)
         if penalties:
             chosen, smoothing, settled = choose_smoothing(objective, penalties, values, smoothing)
             values, hessian, penalty = (
