@@ -87,15 +87,24 @@ def _recruitment(summary: Summary) -> Test:
 
 
 def _mortality(summary: Summary) -> Test:
-    """The score test of Mt against survival below 1: are as many of each catch seen again as Mt expects?"""
+    """Pearson's test of the fitted Mt on the statistics that are sufficient when there is no recruitment.
+
+    They are two binomials an occasion: the animals of its catch that are caught again, and its catch
+    among the animals caught then or later.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         size = darroch(summary)[0]
-    backwards = summary.backwards()
-    p = backwards.caught / size
-    never_later = np.cumprod(np.append(1, 1 - p[:-1]))
-    variance = size * p * (1 - p) * never_later * (1 - never_later)
-    used = variance > 0
-    if used.sum() < 2:
+    worked = summary.caught > 0
+    caught, last = summary.caught[worked], summary.backwards().new[::-1][worked]
+    p = caught / size
+    ever = 1 - np.cumprod(1 - p[::-1])[::-1]  # the chance of a capture on each occasion or later
+    remaining = np.cumsum(last[::-1])[::-1]
+    successes = np.array([caught - last, caught])[:, :-1]
+    trials = np.array([caught, remaining])[:, :-1]
+    chance = np.array([ever[1:], (p / ever)[:-1]])
+    used = (chance > 0) & (chance < 1)
+    df = int(used.sum() - (p < 1).sum())
+    if df < 1:
         return np.nan, 0
-    residual = backwards.caught - backwards.new - p * backwards.marked
-    return float((residual[used] ** 2 / variance[used]).sum()), int(used.sum()) - 1
+    residual, variance = successes - trials * chance, trials * chance * (1 - chance)
+    return float((residual[used] ** 2 / variance[used]).sum()), df

@@ -4,7 +4,6 @@
 """
 
 import json
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -32,12 +31,14 @@ def test_the_estimators_equal_secrs_to_its_two_decimals(parse, case):
 
 
 @pytest.mark.parametrize("case", [case for case in STUDIES if "Otis" in case])
-def test_the_otis_test_and_the_contingency_tables_equal_secrs(parse, case):
+def test_the_closure_tests_equal_secrs(parse, case):
     table = sj.closure_tests(parse(case["histories"], frequency=case["frequency"])).loc["1"]
     assert table.loc["Otis", ["statistic", "p"]].tolist() == pytest.approx(case["Otis"])
     for name in ("NR vs JS", "NM vs JS"):
         assert table.loc[name].tolist() == pytest.approx(case[name.replace(" ", "")])
-    assert table.loc["Stanley-Burnham", "df"] == case["Xc"][1]
+    # secr finds the N of Mt to about seven figures.
+    for ours, theirs in (("Stanley-Burnham", "Xc"), ("Mt vs NR", "MtvsNR"), ("Mt vs NM", "MtvsNM")):
+        assert table.loc[ours].tolist() == pytest.approx(case[theirs], abs=1e-5)
 
 
 def test_the_hares_give_secrs_values(hares):
@@ -51,25 +52,20 @@ def test_the_hares_give_secrs_values(hares):
     assert tests.loc[["NR vs JS", "NM vs JS"], "statistic"].tolist() == pytest.approx(
         [1.42065567, 1.19861705]
     )
-    assert tests.loc["Stanley-Burnham", "df"] == 8
+    assert tests.loc["Stanley-Burnham"].tolist() == pytest.approx([3.14611, 8, 0.92486], abs=1e-5)
 
 
-def test_mt_against_no_recruitment_is_a_quadratic_form_in_the_last_captures(study):
-    """The residuals are weighted by their multinomial covariance, given the catch of each occasion."""
-    size = sj.classical_estimates(study).loc[("1", "Darroch"), "estimate"]
-    p, every = study.captures.sum(axis=0) / size, np.array(list(product((0, 1), repeat=5)))
+def test_an_occasion_without_captures_adds_nothing_to_the_test_for_losses(study):
+    padded = sj.Histories(np.insert(study.captures, [0, 2, 5], 0, axis=1))
+    plain, found = (sj.closure_tests(one).loc[("1", "Mt vs NR")] for one in (study, padded))
+    assert found.tolist() == pytest.approx(plain.tolist())
+    assert found["df"] == 3
 
-    def statistics(histories):
-        later = np.cumsum(histories[:, ::-1], axis=1)[:, ::-1] - histories > 0
-        return np.hstack([histories, (histories * ~later)[:, :-1]])
 
-    chances, possible = np.where(every, p, 1 - p).prod(axis=1), statistics(every)
-    residual = statistics(study.captures).sum(axis=0) - size * chances @ possible
-    covariance = size * np.cov(possible.T, aweights=chances, ddof=0)
-    found = sj.closure_tests(study).loc[("1", "Mt vs NR")]
-    assert found[["statistic", "df"]].tolist() == pytest.approx(
-        [residual @ np.linalg.solve(covariance, residual), 3]
-    )
+def test_a_first_occasion_that_catches_every_animal_gives_secrs_test_for_losses(parse):
+    data = parse("1000 1001 1010 1011 1100 1101 1110 1111", frequency=[8, 9, 4, 3, 5, 6, 7, 8])
+    found = sj.closure_tests(data).loc[("1", "Mt vs NR")]
+    assert found[["statistic", "df"]].tolist() == pytest.approx([1.32875, 2], abs=1e-4)
 
 
 def test_two_samples_give_the_textbook_formulas(parse):
