@@ -26,16 +26,16 @@ def make_problem(data: Any, model: Model, compute: Compute, mask: Any = None) ->
         raise ModelError(
             f"The data must come from read_capthist or read_histories, not be a {type(data).__name__}."
         )
-    compute.devices  # noqa: B018  (an absent device is an error before any work)
+    compute.require_device()
     if model.family == "spatial":
         if isinstance(data, Histories):
             raise ModelError('These histories have no locations; choose a family such as "closed" or "cjs".')
         return SpatialProblem(data, model, compute, mask)
     histories = data.histories() if isinstance(data, Capthist) else data
     if model.family == "closed":
-        from secrjax.closed.problem import closed_problem
+        from secrjax.closed.problem import ClosedProblem
 
-        return closed_problem(histories, model, compute)
-    from secrjax.openpop.problem import open_problem
+        return ClosedProblem(histories, model, compute)
+    from secrjax.openpop.problem import OpenProblem
 
-    return open_problem(histories, model, compute)
+    return OpenProblem(histories, model, compute)

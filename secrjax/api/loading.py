@@ -25,7 +25,7 @@ def load(path: str | os.PathLike[str], *, detectfn: Callable[..., Any] | None = 
     `compute` takes `device`, `precision`, `memory_gb` and `full_sum`, as `fit` does.
     """
     options = Compute.from_options(compute)
-    options.devices  # noqa: B018  (an absent device is not the file's fault)
+    options.require_device()
     with archive.reading(path):
         saved = archive.read(path, _CLASSES)
         stored = saved["model"]

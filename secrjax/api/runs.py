@@ -1,30 +1,24 @@
 """Model comparison runs: many models on one data set, on any executor, resumable from disk."""
 
-import contextlib
-import hashlib
 import os
-import re
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from itertools import product
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from secrjax.api.families import make_problem, split_options
-from secrjax.api.loading import load
+from secrjax.api.store import Store
 from secrjax.data.buffer import buffer_masks
 from secrjax.data.capthist import Capthist
 from secrjax.design.formula import parse
 from secrjax.design.model import OPTIONS, Model
-from secrjax.errors import DataError, DataWarning, FitWarning, LimitError, ModelError, SecrjaxError
-from secrjax.inference.archive import digest
+from secrjax.errors import FitWarning, LimitError, ModelError
 from secrjax.inference.devices import Compute
 from secrjax.inference.fit import Fit
-from secrjax.inference.progress import spread
-from secrjax.inference.record import model_record
 from secrjax.inference.search import embed, solve
+from secrjax.inference.tasks import spread
 
 MOST_MODELS = 10_000
 
@@ -91,7 +85,7 @@ def fit_many(
     if not isinstance(models, Mapping) or not all(isinstance(model, Model) for model in models.values()):
         raise ModelError('Give the models as a dict, as in {"null": Model(), "b": Model("g0 ~ b")}.')
     compute = split_options((), options)[1]
-    compute.devices  # noqa: B018  (an absent device is an error before any work)
+    compute.require_device()
     models = {name: split_options((model,), options)[0] for name, model in models.items()}
     if (
         mask is None
@@ -99,15 +93,12 @@ def fit_many(
         and any(model.family == "spatial" for model in models.values())
     ):
         mask = buffer_masks(data, None, None)
-    store = _Store(out, data, mask, compute)
+    store = Store(out, data, mask, compute)
     done: dict[str, Any] = {name: fit for name, model in models.items() if (fit := store.find(name, model))}
     waiting = {name: model for name, model in models.items() if name not in done}
-    # A model is started only once the simplest model that it contains has finished.
-    first = [
-        name
-        for name, model in waiting.items()
-        if not any(_contains(model, other) for other in waiting.values())
-    ]
+    # The models that contain no other go first, to give the rest their starting values.
+    outlines = {name: _outline(model) for name, model in waiting.items()}
+    first = [name for name in waiting if not any(_contains(outlines[name], one) for one in outlines.values())]
     for names in (first, [name for name in waiting if name not in first]):
         tasks = [(data, models[name], compute, mask, _donor(models[name], done)) for name in names]
         for number, outcome in spread(_fit_one, tasks, executor, "Models"):
@@ -122,12 +113,6 @@ def fit_many(
     return fits
 
 
-def file_stem(name: str) -> str:
-    """A model's name as a file name on any system; one that had to change gains a fingerprint."""
-    safe = re.sub(r"[^A-Za-z0-9_+~=-]+", "_", name)[:80]
-    return safe if safe == name == name.lower() else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
-
-
 def _fit_one(data: Any, model: Model, compute: Compute, mask: Any, donor: Fit | None) -> Fit:
     began = time.perf_counter()
     problem = make_problem(data, model, compute, mask)
@@ -138,60 +123,31 @@ def _doubts(outcome: Fit | Exception) -> Iterator[FitWarning]:
     yield from outcome._doubts if isinstance(outcome, Fit) else [FitWarning(f"failed. {outcome}")]
 
 
-def _terms(model: Model) -> set[tuple[str, str]]:
+class _Outline(NamedTuple):
+    """A model's options, and each of its parameters with each of its predictors."""
+
+    options: dict[str, Any]
+    terms: set[tuple[str, str]]
+
+
+def _outline(model: Model) -> _Outline:
     try:
-        return {
-            (name, variable)
-            for name, terms in model.formulas.items()
-            for variable in parse(name, terms).variables
+        terms = {
+            (side[0], variable) for side in model.formulas.items() for variable in parse(*side).variables
         }
     except ModelError:  # reported when that model is fitted
-        return {("", repr(model))}
+        terms = {("", repr(model))}
+    return _Outline(model.options, terms)
 
 
-def _contains(rich: Model, simple: Model) -> bool:
-    return rich.options == simple.options and _terms(simple) < _terms(rich)
+def _contains(rich: _Outline, simple: _Outline) -> bool:
+    return simple.terms < rich.terms and rich.options == simple.options
 
 
 def _donor(model: Model, done: Mapping[str, Any]) -> Fit | None:
     usable = [fit for fit in done.values() if isinstance(fit, Fit) and fit._estimate.converged]
-    simpler = [fit for fit in usable if _contains(model, fit.model) and not fit._problem.latent_classes()]
+    own = _outline(model)
+    simpler = [
+        fit for fit in usable if _contains(own, _outline(fit.model)) and not fit._problem.latent_classes()
+    ]
     return max(simpler, key=lambda fit: fit.loglik, default=None)
-
-
-class _Store:
-    """Saved fits in a folder, if there is one."""
-
-    def __init__(self, folder: str | os.PathLike[str] | None, data: Any, mask: Any, compute: Compute) -> None:
-        self._folder = None if folder is None else Path(folder)
-        self._data, self._mask, self._compute = data, mask, compute
-        try:
-            if self._folder:
-                self._folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise DataError(f"{folder}: cannot be used as a folder for results ({error.strerror}).") from None
-
-    def keep(self, name: str, fit: Fit) -> None:
-        try:
-            if self._folder:
-                fit.save(self._folder / f"{file_stem(name)}.fit")
-        except DataError as error:
-            warnings.warn(FitWarning(f'Model "{name}" was fitted but not saved. {error}'), stacklevel=3)
-
-    def find(self, name: str, model: Model) -> Fit | None:
-        if self._folder is None or not (path := self._folder / f"{file_stem(name)}.fit").exists():
-            return None
-        with contextlib.suppress(SecrjaxError):
-            problem = make_problem(self._data, model, self._compute, self._mask)
-            fit = load(
-                path, detectfn=model.detectfn if callable(model.detectfn) else None, **vars(self._compute)
-            )
-            if _fingerprint(fit._problem) == _fingerprint(problem):
-                return fit  # type: ignore[no-any-return]
-        message = f'Model "{name}": {path} is damaged or was made from other inputs, so it is fitted again.'
-        warnings.warn(DataWarning(message), stacklevel=3)
-        return None
-
-
-def _fingerprint(problem: Any) -> str:
-    return digest([problem.data, problem.setting, model_record(problem.model)])

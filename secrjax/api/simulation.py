@@ -9,7 +9,7 @@ import numpy as np
 from secrjax.api.families import split_options
 from secrjax.design.model import OPTIONS, Model
 from secrjax.errors import ModelError
-from secrjax.inference.refit import checked_seed
+from secrjax.inference.seeds import generator
 from secrjax.spatial.scenario import Scenario
 
 
@@ -33,7 +33,7 @@ def simulate(
             a table whose rows are the kinds of animal, all equally common.
     """
     draw, _ = simulator(design, occasions, coefficients, settings)
-    return draw(np.random.default_rng(checked_seed(seed)))
+    return draw(generator(seed))
 
 
 def simulator(

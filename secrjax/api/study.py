@@ -13,9 +13,9 @@ from secrjax.design.model import Model
 from secrjax.errors import ModelError, SecrjaxError
 from secrjax.inference import tables
 from secrjax.inference.devices import Compute
-from secrjax.inference.progress import spread
-from secrjax.inference.refit import seeds_for
 from secrjax.inference.search import solve
+from secrjax.inference.seeds import seeds_for
+from secrjax.inference.tasks import spread
 
 _REPLICATES_IN_A_TASK = 10
 

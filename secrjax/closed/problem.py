@@ -26,16 +26,12 @@ from secrjax.design.parameters import Quantity, Vector
 from secrjax.errors import DataError, FitWarning, LimitError, ModelError, listing
 from secrjax.inference.devices import Compute
 from secrjax.inference.problem import Objective, Problem
-from secrjax.inference.programs import bucket, padded, run
+from secrjax.inference.programs import run
+from secrjax.inference.shapes import bucket, padded
 
 MOST_ALLOCATIONS = 2**14
 """The most ways of putting occasions in classes that are summed where animals have classes too."""
 QUADRATURE_ERROR = 0.05
-
-
-def closed_problem(histories: Histories, model: Model, compute: Compute) -> "ClosedProblem":
-    """The problem of fitting `model` to a closed population."""
-    return ClosedProblem(histories, model, compute)
 
 
 class ClosedProblem(Problem):

@@ -8,7 +8,6 @@ import hashlib
 import io
 import json
 import os
-import uuid
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -19,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from secrjax.errors import DataError, SecrjaxError
+from secrjax.files import atomically
 
 FORMAT, VERSION = "secrjax fit", 1
 MOST_BYTES = 16 * 2**30
@@ -78,25 +78,6 @@ def digest(value: Any, skip: Callable[[str], bool] = lambda _: False) -> str:
     for one in encoder.objects:
         expanded.append(hashed(one))
     return hashed(root)
-
-
-@contextmanager
-def atomically(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A temporary file that takes the place of `path` only once it is whole."""
-    path = Path(path)
-    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        yield temporary
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
-        temporary.replace(path)
-    except OSError as error:
-        raise DataError(
-            f"{path}: cannot be written ({error.strerror}). Choose an existing, writable folder."
-        ) from None
-    finally:
-        if temporary.exists():
-            temporary.unlink()
 
 
 def write(path: str | os.PathLike[str], content: Mapping[str, Any]) -> None:

@@ -11,7 +11,7 @@ import optax
 from jaxtyping import Array, Bool, Float
 
 from secrjax.inference.problem import Core
-from secrjax.inference.programs import bucket, padded
+from secrjax.inference.shapes import bucket, padded
 
 TOLERANCE = 0.02
 """The gradient, in standard errors, at which a refit takes its last step; that leaves it ten times nearer."""

@@ -12,7 +12,8 @@ import pandas as pd
 from secrjax.design.parameters import Quantity, Vector
 from secrjax.errors import FitWarning, choice
 from secrjax.inference import tables
-from secrjax.inference.refit import Refit, refit_many, seeds_for, split_failures
+from secrjax.inference.refit import Refit, refit_many, split_failures
+from secrjax.inference.seeds import seeds_for
 
 if TYPE_CHECKING:
     from secrjax.inference.fit import Fit

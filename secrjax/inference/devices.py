@@ -60,6 +60,10 @@ class Compute:
                 'extra with `pip install ".[cuda]"`; or choose "auto" or "cpu".'
             ) from None
 
+    def require_device(self) -> None:
+        """Raise now, before any work, if the device is absent."""
+        _ = self.devices
+
     @property
     def local_device(self) -> Any:
         """The device for work that is not sharded."""

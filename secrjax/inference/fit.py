@@ -20,7 +20,7 @@ from secrjax.inference.problem import Problem
 from secrjax.inference.profile import profile_interval
 from secrjax.inference.progress import progress
 from secrjax.inference.record import record
-from secrjax.inference.refit import checked_seed
+from secrjax.inference.seeds import generator
 
 
 class Fit:
@@ -170,7 +170,7 @@ class Fit:
 
     def simulate(self, seed: int | None = None) -> Any:
         """New data from the fitted model, on the design of the real data."""
-        return self._problem.simulate(self._estimate.values, np.random.default_rng(checked_seed(seed)))
+        return self._problem.simulate(self._estimate.values, generator(seed))
 
     def to_dict(self) -> dict[str, Any]:
         """The results as strict JSON values, as `secrjax fit --json` prints them."""

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from secrjax.errors import FitError
-from secrjax.inference.refit import Refit, refit_many, seeds_for, split_failures
+from secrjax.inference.refit import Refit, refit_many, split_failures
+from secrjax.inference.seeds import seeds_for
 
 if TYPE_CHECKING:
     from secrjax.inference.fit import Fit

@@ -13,6 +13,7 @@ from secrjax.design.parameters import Vector
 from secrjax.errors import ModelError, listing
 from secrjax.inference.problem import Core, Problem
 from secrjax.inference.programs import run
+from secrjax.inference.seeds import generator
 
 
 class Likelihood(eqx.Module):
@@ -65,7 +66,7 @@ class Likelihood(eqx.Module):
     def simulate(self, coefficients: ArrayLike, seed: int | None = None) -> Any:
         """New data from the model at these coefficients."""
         values = self._problem.parameters.given(np.zeros(0), coefficients, "coefficients")
-        return self._problem.simulate(values, np.random.default_rng(seed))
+        return self._problem.simulate(values, generator(seed))
 
     def __call__(self, coefficients: ArrayLike) -> Float[Array, ""]:
         return self.log_likelihood(coefficients)

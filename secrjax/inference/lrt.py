@@ -11,8 +11,9 @@ from secrjax.errors import FitError, choice
 from secrjax.inference.compare import comparable
 from secrjax.inference.fit import Fit
 from secrjax.inference.problem import Problem
-from secrjax.inference.refit import Refit, refit_many, seeds_for, split_failures
+from secrjax.inference.refit import Refit, refit_many, split_failures
 from secrjax.inference.search import solve
+from secrjax.inference.seeds import seeds_for
 
 _FULL_FACTORS = {"t", "session", "g", "age", "cohort"}
 """Factors that contain any predictor which is constant within their levels, as t contains T."""

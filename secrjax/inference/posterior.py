@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from secrjax.errors import FitError, FitWarning, ModelError, choice
 from secrjax.inference import tables
 from secrjax.inference.problem import Core
-from secrjax.inference.programs import padded, place, run
+from secrjax.inference.programs import place, run
 from secrjax.inference.progress import progress
-from secrjax.inference.refit import checked_seed
+from secrjax.inference.seeds import generator
+from secrjax.inference.shapes import padded
 
 if TYPE_CHECKING:
     from secrjax.inference.fit import Fit
@@ -39,7 +40,7 @@ def sample(
     if not estimate.stationary:
         raise FitError("Sampling starts from the maximum, which this fit did not reach; see its warnings.")
     quantities = [one for one in fit._quantities(newdata) if not one.extra_variance]
-    rng = np.random.default_rng(checked_seed(seed))
+    rng = generator(seed)
     core = place(
         problem.core(
             estimate.values

@@ -1,32 +1,19 @@
-"""Compiled programs, kept in memory and on disk so that a second run neither traces nor compiles.
+"""Programs, compiled in the background and kept in memory and on disk."""
 
-An entry on disk is machine code, like those of JAX's own cache, so the folder must be one that
-only its owner can write. A missing, damaged or unwritable entry only costs time.
-"""
-
-import contextlib
-import hashlib
 import os
-import pickle
-import platform
-import tempfile
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import jax
-import jaxlib
 import numpy as np
-import platformdirs
-from jax.experimental import serialize_executable
+
+from secrjax.inference import disk
 
 MOST_IN_MEMORY = 96
-MOST_BYTES_ON_DISK = 500 * 2**20
-_DIGEST_BYTES = 32
 
 _QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 _ONE_OF_SEVERAL = _QUICK_TO_COMPILE | {"xla_cpu_parallel_codegen_split_count": 1}
@@ -62,7 +49,7 @@ class Program:
         ]
         key = (function, structure, tuple(shapes), kind)
         with _lock:
-            _environment()
+            disk.environment()  # once, before the threads would each read the sources
             if key not in _programs or (_programs[key].done() and _programs[key].exception()):
                 _programs[key] = _workers(os.getpid()).submit(
                     _obtain, function, structure, shapes, device, kind
@@ -93,26 +80,6 @@ def place(arrays: Any, device: Any) -> Any:
         )
 
 
-def bucket(size: int, least: int = 1, steps: int = 1) -> int:
-    """`size` rounded up to one of `steps` lengths in each doubling, so that like shapes share a program."""
-    size = max(int(size), least, 1)
-    unit = max(2 ** (size - 1).bit_length() // (2 * steps), 1)
-    return -(-size // unit) * unit
-
-
-def padded(array: Any, *lengths: int) -> Any:
-    """`array` with zeros added so that its leading axes have these lengths."""
-    if array.shape[: len(lengths)] == lengths:
-        return array
-    larger = np.zeros((*lengths, *array.shape[len(lengths) :]), array.dtype)
-    larger[tuple(map(slice, array.shape))] = array
-    return larger
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("SECRJAX_CACHE_DIR") or platformdirs.user_cache_dir("secrjax"))
-
-
 @cache
 def _workers(process: int, threads: int = 6) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix=f"secrjax-compile-{process}")
@@ -122,26 +89,24 @@ def _obtain(function: Callable[..., Any], structure: Any, shapes: list[Any], dev
     description = f"{function.__module__}.{function.__qualname__} {structure} {shapes} {kind}"
     path = None
     if isinstance(device, jax.Device) and " at 0x" not in description and "<locals>" not in description:
-        name = hashlib.sha256(f"{description} {device.device_kind} {_environment()}".encode()).hexdigest()
-        path = cache_folder() / f"{name}.program"
+        path = disk.entry(f"{description} {device.device_kind}")
     with jax.enable_x64(True):
         arguments = jax.tree.unflatten(structure, shapes)
-        if path and (stored := _read(path, jax.tree.structure((arguments, {})), device)):
+        if path and (stored := disk.read(path, jax.tree.structure((arguments, {})), device)):
             return stored
         # Tracing holds the interpreter, so programs take turns, and the first starts compiling sooner.
         lowered = _workers(os.getpid(), 1).submit(_lower, function, arguments).result()
         on_cpu = next(iter(shapes[0].sharding.device_set)).platform == "cpu"
         compiled = _compile(lowered, CPU_OPTIONS[kind] if on_cpu else {})
     if path:
-        _workers(os.getpid()).submit(_write, path, compiled)
+        _workers(os.getpid()).submit(disk.write, path, compiled)
     return compiled
 
 
 def _single_device(device: Any) -> Any:
     """JAX 0.10 has only the class, which later versions deprecate."""
-    return (getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding)(
-        device
-    )
+    make = getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding
+    return make(device)
 
 
 def _lower(function: Callable[..., Any], arguments: Any) -> Any:
@@ -157,45 +122,3 @@ def _compile(lowered: Any, options: dict[str, Any]) -> Any:
         if not (unknown := [name for name in options if name in str(error)]):
             raise
         return _compile(lowered, {name: value for name, value in options.items() if name not in unknown})
-
-
-def _read(path: Path, inputs: Any, device: Any) -> Any:
-    with contextlib.suppress(Exception):
-        content = path.read_bytes()
-        if hashlib.sha256(content[_DIGEST_BYTES:]).digest() == content[:_DIGEST_BYTES]:
-            code, outputs = pickle.loads(content[_DIGEST_BYTES:])
-            return serialize_executable.deserialize_and_load(
-                code, inputs, outputs, backend=device.client, execution_devices=[device]
-            )
-    return None
-
-
-def _write(path: Path, compiled: Any) -> None:
-    with contextlib.suppress(Exception):
-        code, _, outputs = serialize_executable.serialize(compiled)
-        content = pickle.dumps((code, outputs))
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".program", delete=False) as file:
-            file.write(hashlib.sha256(content).digest() + content)
-        os.replace(file.name, path)
-        entries = [(entry.stat(), entry) for entry in path.parent.glob("*.program")]
-        total = 0
-        for status, entry in sorted(entries, key=lambda pair: -pair[0].st_mtime):
-            total += status.st_size
-            if total > MOST_BYTES_ON_DISK:
-                entry.unlink()
-
-
-@cache
-def _environment() -> str:
-    """All that a program depends on besides its arguments: this package's code, JAX and the processor."""
-    package = Path(__file__).parents[1]
-    folders = ("design", "inference", "spatial", "closed", "openpop")
-    code = hashlib.sha256(
-        b"".join(p.read_bytes() for f in folders for p in sorted((package / f).glob("*.py")))
-    )
-    processor = platform.node()
-    with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
-        processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    versions = (jax.__version__, jaxlib.__version__, platform.python_version(), platform.machine())
-    return f"{code.hexdigest()} {versions} {processor} {os.environ.get('XLA_FLAGS')}"

@@ -4,21 +4,19 @@ import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import nullcontext
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from secrjax.design.parameters import Vector
-from secrjax.errors import FitError, FitWarning, ModelError, SecrjaxError
+from secrjax.errors import FitError, FitWarning, SecrjaxError
 from secrjax.inference.devices import cores
 from secrjax.inference.estimate import Estimate
 from secrjax.inference.problem import Problem
 from secrjax.inference.programs import run
-from secrjax.inference.progress import spread
 from secrjax.inference.search import solve
+from secrjax.inference.tasks import spread
 
-MOST_REPLICATES = 1_000_000
 _FARTHEST = 3.0
 """A refit that moves farther on the link scale may be heading for a boundary, and gets the full search."""
 
@@ -27,19 +25,6 @@ class Refit(NamedTuple):
     problem: Problem
     values: Vector
     loglik: float
-
-
-def seeds_for(replicates: int, seed: int | None) -> list[np.random.SeedSequence]:
-    """One stream a replicate, so that results do not depend on how the work is shared out."""
-    if not isinstance(replicates, Integral) or not 1 <= replicates <= MOST_REPLICATES:
-        raise ModelError(f"replicates = {replicates!r} must be a whole number from 1 to {MOST_REPLICATES:,}.")
-    return np.random.SeedSequence(checked_seed(seed)).spawn(int(replicates))
-
-
-def checked_seed(seed: int | None) -> int | None:
-    if seed is not None and (not isinstance(seed, Integral) or seed < 0):
-        raise ModelError(f"seed = {seed!r} must be a whole number, not negative.")
-    return seed
 
 
 def refit_many(

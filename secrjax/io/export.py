@@ -1,6 +1,5 @@
 """Writing secr's text layout."""
 
-import os
 import re
 from dataclasses import replace
 from os import PathLike
@@ -14,6 +13,7 @@ from secrjax.data.capthist import Capthist, Session
 from secrjax.data.columns import label
 from secrjax.data.traps import Traps
 from secrjax.errors import DataError
+from secrjax.files import write_text
 from secrjax.io import options
 from secrjax.io.table import NUMBER
 
@@ -57,7 +57,7 @@ def write_capthist(
     rows = [_line(["Session", "ID", "Occasion", "Detector", *names], "# ")]
     rows += [row for session in sessions for row in _capture_lines(session, names, marker)]
     for path, text in {Path(captures): "".join(rows), **{paths[name]: texts[name] for name in texts}}.items():
-        _write(path, text)
+        write_text(path, text)
     first = sessions[0].traps
     varying = {name: _parts(name, one.shape[1]) for name, one in first.covariates.items() if one.ndim == 2}
     keywords = {
@@ -127,17 +127,3 @@ def _word(value: Any) -> str:
     text = re.sub(r"[\r\n]+", " ", label(value))
     bare = re.fullmatch(r"[^\s#\"',;|]+", text) or (NUMBER.fullmatch(text) and not isinstance(value, str))
     return text if bare else '"' + text.replace('"', '""') + '"'
-
-
-def _write(path: Path, text: str) -> None:
-    """Write the whole file or none of it."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.write_text(text, encoding="utf-8", newline="\n")
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise DataError(f"{path} cannot be written: {error.strerror}.") from None

@@ -12,7 +12,7 @@ from secrjax.design.matrix import factor, frame
 from secrjax.design.parameters import Parameters
 from secrjax.errors import ModelError, listing
 from secrjax.inference.devices import Compute
-from secrjax.inference.programs import bucket, padded
+from secrjax.inference.shapes import bucket, padded
 from secrjax.openpop.core import OpenCore, Profiles, Records
 from secrjax.openpop.family import Secondary, Slot
 from secrjax.openpop.grid import RAGGED, Grid

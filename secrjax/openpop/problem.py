@@ -17,7 +17,8 @@ from secrjax.errors import FitWarning, ModelError, listing
 from secrjax.inference.devices import Compute
 from secrjax.inference.fit import Fit
 from secrjax.inference.problem import Objective, Problem
-from secrjax.inference.programs import Program, padded, place, run
+from secrjax.inference.programs import Program, place, run
+from secrjax.inference.shapes import padded
 from secrjax.openpop import goodness, quantities
 from secrjax.openpop.cjs import CormackJollySeber
 from secrjax.openpop.core import OpenCore, along
@@ -46,11 +47,6 @@ FAMILIES: dict[str, type[Family]] = {
 _FITS: dict[str, type[Fit]] = {"js": JollySeberFit, "pradel": PradelFit, "robust": RobustFit}
 MIXTURE_STARTS = 6
 MULTISTATE_STARTS = 3
-
-
-def open_problem(histories: Histories, model: Model, compute: Compute) -> "OpenProblem":
-    """The problem of any of the open-population families."""
-    return OpenProblem(histories, model, compute)
 
 
 class ByColumn(Objective):

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from secrjax.design.parameters import Vector
 from secrjax.errors import listing
 from secrjax.inference.estimate import Estimate
-from secrjax.inference.programs import padded, run
+from secrjax.inference.programs import run
+from secrjax.inference.shapes import padded
 from secrjax.openpop.core import sensitivity
 from secrjax.openpop.draw import Draw, impossible
 

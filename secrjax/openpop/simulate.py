@@ -16,7 +16,7 @@ from secrjax.design.truth import true_values
 from secrjax.errors import ModelError, listing
 from secrjax.inference.devices import Compute
 from secrjax.openpop.draw import Draw, Population
-from secrjax.openpop.problem import FAMILIES, OpenProblem, open_problem
+from secrjax.openpop.problem import FAMILIES, OpenProblem
 
 _DESIGN = ("releases", "N", "intervals", "states", "covariates", "occasion_covariates")
 _FORMS = {"pradel": ("gamma", "lambda", "f"), "recovery": ("r", "f")}
@@ -65,7 +65,7 @@ def _prepare(
     if "likelihood" in FAMILIES[model.family].options:
         model = model.update(likelihood="conditional")
     template, population = _template(model, occasions, settings)
-    problem = open_problem(template, model, Compute())
+    problem = OpenProblem(template, model, Compute())
     for name in real.keys() & {"pent", "psi"} & problem.parameters.keys() - coefficients.keys():
         coefficients = {**coefficients, name: _share_coefficients(problem, name, real.pop(name))}
     values = true_values(problem.parameters, real, coefficients, filter(None, [problem.mixture]))

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from secrjax.inference.archive import atomically
+from secrjax.files import write_text
 from secrjax.report.page import page
 from secrjax.report.results import Results
 
@@ -16,7 +16,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def write_folder(results: Results, folder: Path) -> Path:
     """Returns the report's path."""
     document = results.to_dict()
-    _write(folder / "results.json", json.dumps(document, indent=1, allow_nan=False))
+    write_text(folder / "results.json", json.dumps(document, indent=1, allow_nan=False))
     scores = {
         row["model"]: {key: row[key] for key in ("likelihood", "delta", "weight")}
         for row in document["comparison"]
@@ -32,19 +32,14 @@ def write_folder(results: Results, folder: Path) -> Path:
     for name, rows in tidy.items():
         table = pd.DataFrame(rows).map(_as_text).rename(columns=_as_text)
         last = [column for column in ("estimate", "se", "lower", "upper") if column in table]
-        _write(
+        write_text(
             folder / f"{name}.csv",
             table[[*table.columns.drop(last), *last]].to_csv(index=False, lineterminator="\n"),
         )
-    _write(folder / "report.html", page(results))
+    write_text(folder / "report.html", page(results))
     return folder / "report.html"
 
 
 def _as_text(value: Any) -> Any:
     """A spreadsheet would run text that begins like a formula; an apostrophe keeps it text."""
     return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
-
-
-def _write(path: Path, text: str) -> None:
-    with atomically(path) as temporary:
-        temporary.write_text(text, encoding="utf-8")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from secrjax.errors import DataError, ModelError
-from secrjax.inference.archive import atomically
+from secrjax.files import atomically
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -14,7 +14,8 @@ from secrjax.design.links import LOG, LOGIT
 from secrjax.design.parameters import Vector
 from secrjax.inference import tables
 from secrjax.inference.estimate import Estimate
-from secrjax.inference.programs import padded, run
+from secrjax.inference.programs import run
+from secrjax.inference.shapes import padded
 from secrjax.spatial import derived, kernel
 from secrjax.spatial.objective import Tiled
 

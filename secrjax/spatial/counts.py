@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from secrjax.data.capthist import Capthist
 from secrjax.design.parameters import Vector
-from secrjax.inference.programs import padded
+from secrjax.inference.shapes import padded
 
 if TYPE_CHECKING:
     from secrjax.spatial.problem import SpatialProblem

@@ -13,7 +13,8 @@ from secrjax.design.parameters import Quantity
 from secrjax.errors import ModelError
 from secrjax.inference import tables
 from secrjax.inference.estimate import Estimate
-from secrjax.inference.programs import bucket, padded, run
+from secrjax.inference.programs import run
+from secrjax.inference.shapes import bucket, padded
 from secrjax.spatial.kernel import Kernel
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from secrjax.design.matrix import frame
 from secrjax.design.parameters import Quantity, Vector
 from secrjax.design.smooth import raw_name
 from secrjax.errors import ModelError, suggestion
-from secrjax.inference.programs import padded
+from secrjax.inference.shapes import padded
 from secrjax.spatial.density import Surface
 from secrjax.spatial.design import SpatialDesign
 from secrjax.spatial.objective import Tiled

@@ -15,7 +15,8 @@ from secrjax.design.model import Model
 from secrjax.design.parameters import Parameters, Vector
 from secrjax.errors import DataError, ModelError, listing
 from secrjax.inference.devices import Compute
-from secrjax.inference.programs import Program, padded
+from secrjax.inference.programs import Program
+from secrjax.inference.shapes import padded
 from secrjax.spatial.density import DensityDesign
 from secrjax.spatial.detectfn import detection_function
 from secrjax.spatial.detection import DetectionDesign

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import gammaln
 
 from secrjax.design.parameters import Vector
-from secrjax.inference.programs import padded
+from secrjax.inference.shapes import padded
 from secrjax.spatial.core import Assembly, SpatialCore
 from secrjax.spatial.density import Surface
 from secrjax.spatial.design import SpatialDesign

@@ -14,7 +14,8 @@ from scipy import sparse
 
 from secrjax.design.parameters import Vector
 from secrjax.inference.problem import Objective
-from secrjax.inference.programs import Program, bucket, padded, place
+from secrjax.inference.programs import Program, place
+from secrjax.inference.shapes import bucket, padded
 from secrjax.spatial import kernel
 from secrjax.spatial.core import Assembly, assemble, assemble_hessian
 from secrjax.spatial.integrals import WORTH_PLANNING, Integrals

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from secrjax.inference.devices import Compute
-from secrjax.inference.programs import bucket, padded
+from secrjax.inference.shapes import bucket, padded
 from secrjax.spatial.factored import SEEN, Block
 from secrjax.spatial.kernel import Chunks, Tiles, Work
 from secrjax.spatial.locality import Reach

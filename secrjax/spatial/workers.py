@@ -11,7 +11,8 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from secrjax.inference.devices import Compute, cores
-from secrjax.inference.programs import Program, bucket, padded, place
+from secrjax.inference.programs import Program, place
+from secrjax.inference.shapes import bucket, padded
 from secrjax.spatial.kernel import Kernel
 from secrjax.spatial.plan import Plan
 

@@ -8,7 +8,7 @@ from scipy.optimize import brentq, minimize, minimize_scalar
 from scipy.special import expit, gammaln, xlogy
 
 import secrjax as sj
-from secrjax.closed.problem import closed_problem
+from secrjax.closed.problem import ClosedProblem
 from secrjax.inference.devices import Compute
 
 CUT = 3.841458820694124 / 2
@@ -163,7 +163,7 @@ def test_an_unidentifiable_model_says_so_and_gives_no_n(study):
 )
 def test_identifiability_follows_the_counts_of_pledger(formula, occasions, options, identified):
     model = sj.Model(formula, family="closed", **options)
-    problem = closed_problem(sj.Histories(np.tri(occasions, dtype=int)), model, Compute())
+    problem = ClosedProblem(sj.Histories(np.tri(occasions, dtype=int)), model, Compute())
     assert (problem.obstacle() is None) == identified
 
 

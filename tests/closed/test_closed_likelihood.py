@@ -11,16 +11,17 @@ from scipy.special import expit, gammaln
 
 import secrjax as sj
 from secrjax.closed.core import animal_classes, log_rising, occasion_classes
-from secrjax.closed.problem import closed_problem
+from secrjax.closed.problem import ClosedProblem
 from secrjax.closed.scores import history_scores
 from secrjax.inference.devices import Compute
-from secrjax.inference.programs import padded, run
+from secrjax.inference.programs import run
+from secrjax.inference.shapes import padded
 
 DEVICE = Compute().local_device
 
 
 def build(data, *formulas, **options):
-    return closed_problem(data, sj.Model(*formulas, family="closed", **options), Compute())
+    return ClosedProblem(data, sj.Model(*formulas, family="closed", **options), Compute())
 
 
 def both(core, values):

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import binom
 
 import secrjax as sj
-from secrjax.closed.problem import closed_problem
+from secrjax.closed.problem import ClosedProblem
 from secrjax.closed.simulate import closed_truth
 from secrjax.inference.devices import Compute
 
@@ -81,7 +81,7 @@ def test_expected_counts_under_m0_are_binomial(study, fit):
 def test_replicates_have_the_expected_counts_and_rate_of_loss(study, options):
     covariates = dict(study.covariates) | {"kind": ["a", "b", None, None, "a"] * 6}
     data = replace(study, frequency=np.full(30, 10**5), lost=np.arange(30) % 4 == 1, covariates=covariates)
-    problem = closed_problem(data, sj.Model("p ~ b + B + h2 + sex", family="closed", **options), Compute())
+    problem = ClosedProblem(data, sj.Model("p ~ b + B + h2 + sex", family="closed", **options), Compute())
     values, rng = problem.starts(problem.start())[4] + 0.1, np.random.default_rng(1)
     replicate = problem.with_data(problem.simulate(values, rng))
     for name, table in replicate.counts(values).items():
@@ -90,7 +90,7 @@ def test_replicates_have_the_expected_counts_and_rate_of_loss(study, options):
 
 
 def test_resampling_all_n_animals_makes_the_number_caught_binomial(study):
-    problem = closed_problem(study, sj.Model(family="closed", fixed={"N": 50}), Compute())
+    problem = ClosedProblem(study, sj.Model(family="closed", fixed={"N": 50}), Compute())
     values, rng = problem.start(), np.random.default_rng(1)
     caught = [problem.resample(rng, values).n_animals for _ in range(400)]
     assert np.mean(caught) == pytest.approx(30, abs=3 * np.sqrt(12 / 400))

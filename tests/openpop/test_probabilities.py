@@ -9,7 +9,7 @@ import pytest
 from scipy.special import gammaln
 
 import secrjax as sj
-from secrjax.inference.programs import padded
+from secrjax.inference.shapes import padded
 from secrjax.openpop.problem import ByColumn
 
 GAPS = [1.0, 2.0, 0.5]

@@ -1,0 +1,63 @@
+"""The folder in which a model comparison run keeps its fits."""
+
+import contextlib
+import hashlib
+import os
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+from secrjax.api.families import make_problem
+from secrjax.api.loading import load
+from secrjax.design.model import Model
+from secrjax.errors import DataError, DataWarning, FitWarning, SecrjaxError
+from secrjax.inference.archive import digest
+from secrjax.inference.devices import Compute
+from secrjax.inference.fit import Fit
+from secrjax.inference.problem import Problem
+from secrjax.inference.record import model_record
+
+
+class Store:
+    """Saved fits in a folder, if there is one."""
+
+    def __init__(self, folder: str | os.PathLike[str] | None, data: Any, mask: Any, compute: Compute) -> None:
+        self._folder = None if folder is None else Path(folder)
+        self._data, self._mask, self._compute = data, mask, compute
+        try:
+            if self._folder:
+                self._folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise DataError(f"{folder}: cannot be used as a folder for results ({error.strerror}).") from None
+
+    def keep(self, name: str, fit: Fit) -> None:
+        try:
+            if self._folder:
+                fit.save(self._folder / f"{_file_stem(name)}.fit")
+        except DataError as error:
+            warnings.warn(FitWarning(f'Model "{name}" was fitted but not saved. {error}'), stacklevel=3)
+
+    def find(self, name: str, model: Model) -> Fit | None:
+        if self._folder is None or not (path := self._folder / f"{_file_stem(name)}.fit").exists():
+            return None
+        with contextlib.suppress(SecrjaxError):
+            own = model.detectfn if callable(model.detectfn) else None
+            fit: Fit = load(path, detectfn=own, **vars(self._compute))
+            if _fingerprint(fit._problem) == _fingerprint(
+                make_problem(self._data, model, self._compute, self._mask)
+            ):
+                return fit
+        message = f'Model "{name}": {path} is damaged or was made from other inputs, so it is fitted again.'
+        warnings.warn(DataWarning(message), stacklevel=3)
+        return None
+
+
+def _file_stem(name: str) -> str:
+    """A model's name as a file name on any system; one that had to change gains a fingerprint."""
+    safe = re.sub(r"[^A-Za-z0-9_+~=-]+", "_", name)[:80]
+    return safe if safe == name == name.lower() else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+
+
+def _fingerprint(problem: Problem) -> str:
+    return digest([problem.data, problem.setting, model_record(problem.model)])
