@@ -5,7 +5,6 @@ from .api.fitting import likelihood as likelihood
 from .api.loading import load as load
 from .api.runs import combinations as combinations
 from .api.runs import fit_many as fit_many
-from .api.score import score_test as score_test
 from .api.simulation import simulate as simulate
 from .api.study import study as study
 from .closed.classical import classical_estimates as classical_estimates
@@ -32,6 +31,7 @@ from .inference.compare import average_surface as average_surface
 from .inference.compare import compare as compare
 from .inference.fit import Fit as Fit
 from .inference.lrt import lr_test as lr_test
+from .inference.score import score_test as score_test
 from .io.capthist import read_capthist as read_capthist
 from .io.capthist import read_traps as read_traps
 from .io.export import write_capthist as write_capthist

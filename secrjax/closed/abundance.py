@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from secrjax.closed.animals import Index
 from secrjax.closed.design import ClosedDesign
 from secrjax.closed.scores import never_scores
 from secrjax.design.links import LOG
 from secrjax.design.parameters import Quantity, Vector
+from secrjax.design.rows import Indices
 from secrjax.inference.tables import normal_quantile
 
 Linked = tuple[Vector, NDArray[np.float64]]
 
 
 def size_quantity(
-    design: ClosedDesign, caught: Vector, rows: pd.DataFrame, row_of_profile: Index
+    design: ClosedDesign, caught: Vector, rows: pd.DataFrame, row_of_profile: Indices
 ) -> Quantity:
     """N for each of `rows`, summed over its profiles, of which `caught` animals were caught."""
     member = (row_of_profile == np.arange(len(rows))[:, None]).astype(float)

@@ -8,15 +8,17 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import log_softmax
 
-from secrjax.closed.animals import Classes, Index, Profiles
+from secrjax.closed.animals import Profiles
 from secrjax.data.columns import missing
 from secrjax.data.histories import Histories
+from secrjax.design.classes import Classes
 from secrjax.design.formula import Formula, parse
 from secrjax.design.links import LOG, LOGIT
-from secrjax.design.matrix import Design, factor, frame
+from secrjax.design.matrix import Design
 from secrjax.design.mixture import Mixture
 from secrjax.design.model import Model
 from secrjax.design.parameters import Parameters, Vector
+from secrjax.design.rows import Indices, factor, frame
 from secrjax.errors import DataError, ModelError, choice, listing
 from secrjax.inference.devices import Compute
 
@@ -53,7 +55,9 @@ class ClosedDesign:
     def __init__(self, histories: Histories, model: Model, compute: Compute) -> None:
         self.full, self.removal = model.likelihood == "full", model.removal
         self.sessions, self.occasions = histories.sessions, max(histories.occasions)
-        self.classes, self.times = Classes(histories, model), Mixture.find(model, "t", "tmix")
+        caught = {name: column[histories.frequency > 0] for name, column in histories.covariates.items()}
+        self.classes, self.times = Classes(model, caught), Mixture.find(model, "t", "tmix")
+        self.n_times = len(self.times) if self.times else 1
         self.mixtures = [mixture for mixture in (self.classes.mixture, self.times) if mixture]
         names = ["p", *(mixture.weight for mixture in self.mixtures)]
         self.parameters = ClosedParameters(model, names + ["N"] * self.full)
@@ -76,16 +80,16 @@ class ClosedDesign:
             varying = [name for name in self.strata.columns if self.strata[name].nunique() > 1]
             self.parameters.add("N", LOG, self.strata, "0 + " + ":".join(varying) if varying else "1")
             self._fixed_size, self.unseen_matrix = model.fixed.get("N", 0), self._wide("N")
-        shape = (self.row.max() + 1, len(self.classes), len(self.times or "1"), self.parameters.size)
+        shape = (self.row.max() + 1, len(self.classes), self.n_times, self.parameters.size)
         self.matrix = self._wide("p").reshape(shape)
         self.class_logits, self.time_logits = self._class_logits(weighted), self._time_logits(timed)
 
-    def states(self, caught: NDArray[np.bool_]) -> Index:
+    def states(self, caught: NDArray[np.bool_]) -> Indices:
         """The state of each history on each occasion."""
         before = np.pad(caught[:, :-1], ((0, 0), (1, 0)))
         return np.logical_or.accumulate(before, axis=1).astype(np.intp) + before
 
-    def rows(self, profile: Index, caught: NDArray[np.bool_]) -> Index:
+    def rows(self, profile: Indices, caught: NDArray[np.bool_]) -> Indices:
         """The row of `matrix` for each history and occasion."""
         return self.row[profile[:, None], np.arange(self.occasions), self.states(caught)]
 
@@ -171,7 +175,7 @@ class ClosedDesign:
             columns | ({"g": factor(group, groups)} if "g" in self.profiles.columns else {}), len(group)
         )
 
-    def _table(self, parameter: str, **index: Index) -> pd.DataFrame:
+    def _table(self, parameter: str, **index: Indices) -> pd.DataFrame:
         """A parameter's predictors, at these places among the profiles, occasions, states and so on."""
         if "profile" in index:
             index |= {"animal": index["profile"], "session": self.profiles.session[index["profile"]]}
@@ -197,7 +201,7 @@ class ClosedDesign:
         keys, places = np.unique(key[possible], return_inverse=True)
         self.row = np.full(possible.shape, -1)
         self.row[possible] = places
-        size = 8.0 * len(keys) * len(self.classes) * len(self.times or "1") * (len(formula.terms) + 10)
+        size = 8.0 * len(keys) * len(self.classes) * self.n_times * (len(formula.terms) + 10)
         compute.require_memory(4 * size, "The design of p", "Round the covariates of the animals")
         rows = self._capture_rows(keys)
         try:
@@ -212,8 +216,8 @@ class ClosedDesign:
             Design(formula, table)
             self.parameters.add("p", LOGIT, rows, drop_aliased=True)
 
-    def _capture_rows(self, keys: Index) -> pd.DataFrame:
-        times = len(self.times or "1")
+    def _capture_rows(self, keys: Indices) -> pd.DataFrame:
+        times = self.n_times
         key, latent, time = np.indices((len(keys), len(self.classes), times)).reshape(3, -1)
         profile, occasion, state = np.unravel_index(keys[key], (len(self.profiles), self.occasions, 3))
         table = self._table("p", profile=profile, occasion=occasion, behaviour=state)
@@ -230,7 +234,7 @@ class ClosedDesign:
 
     def _time_logits(self, rows: pd.DataFrame) -> tuple[NDArray[np.float64], Vector]:
         matrix, offset = (
-            np.zeros((*self.held.shape, len(self.times or "1"), self.parameters.size)),
+            np.zeros((*self.held.shape, self.n_times, self.parameters.size)),
             np.zeros(1),
         )
         if self.times:

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
-from secrjax.closed.animals import Index, distinct_rows
 from secrjax.closed.design import ClosedDesign
 from secrjax.data.histories import Histories
+from secrjax.design.rows import Indices, distinct_rows
 
 
 @dataclass(frozen=True)
@@ -21,16 +21,17 @@ class Patterns:
 
     caught: NDArray[np.bool_]
     at_risk: NDArray[np.bool_]
-    profile: Index
-    known: Index
+    profile: Indices
+    known: Indices
     frequency: NDArray[np.float64]
-    of_row: Index
+    of_row: Indices
 
     @classmethod
     def of(cls, histories: Histories, design: ClosedDesign) -> "Patterns":
         rows = np.flatnonzero(histories.frequency)
         caught = histories.captures[rows, : design.occasions] > 0
-        profile, known = design.profiles.of(histories, rows), design.classes.known(histories)[rows]
+        profile = design.profiles.of(histories, rows)
+        known = design.classes.known(histories.covariates, len(histories.frequency))[rows]
         end = design.length[profile]
         if design.removal:
             end = caught.argmax(axis=1) + 1
@@ -38,7 +39,7 @@ class Patterns:
             end = np.where(histories.lost[rows], design.occasions - caught[:, ::-1].argmax(axis=1), end)
         at_risk = np.arange(design.occasions) < end[:, None]
         caught &= at_risk
-        examples, places = distinct_rows([profile, known + 1, end, *np.packbits(caught, axis=1).T], len(rows))
+        examples, places = distinct_rows([profile, known, end, *np.packbits(caught, axis=1).T], len(rows))
         frequency = np.bincount(places, histories.frequency[rows], len(examples)).astype(float)
         return cls(caught[examples], at_risk[examples], profile[examples], known[examples], frequency, places)
 
@@ -60,13 +61,13 @@ class Patterns:
         Without losses this is the multinomial's Σ n_ω log(n_ω / n).
         """
         total = self._splits(self.profile, self.known, self.known >= 0)
-        past = distinct_rows([self.profile, self.known + 1], len(self))[1]
+        past = distinct_rows([self.profile, self.known], len(self))[1]
         for caught, at_risk in zip(self.caught.T, self.at_risk.T, strict=True):
             total += self._splits(past, caught, at_risk)
             past = distinct_rows([past, caught], len(self))[1]
         return total
 
-    def _splits(self, parent: Index, outcome: NDArray[np.generic], among: NDArray[np.bool_]) -> float:
+    def _splits(self, parent: Indices, outcome: NDArray[np.generic], among: NDArray[np.bool_]) -> float:
         """The log likelihood of the observed shares of `outcome` within each `parent`."""
         child = distinct_rows([parent[among], outcome[among]], int(among.sum()))[1]
         children, parents = (np.bincount(node, self.frequency[among]) for node in (child, parent[among]))

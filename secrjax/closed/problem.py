@@ -12,7 +12,6 @@ from scipy.special import gammaln
 
 from secrjax.closed import starts
 from secrjax.closed.abundance import size_quantity, withheld
-from secrjax.closed.animals import NORMAL_EFFECT
 from secrjax.closed.core import Capture, ClosedCore, Logits, RandomTimeCore, Unseen, occasion_classes
 from secrjax.closed.design import ClosedDesign
 from secrjax.closed.expected import expected_counts, loss_rates
@@ -20,18 +19,18 @@ from secrjax.closed.fit import ClosedFit
 from secrjax.closed.patterns import Patterns
 from secrjax.closed.scores import never_scores, unidentified_sessions
 from secrjax.closed.simulate import MOST_ANIMALS, draw_histories, make_population
-from secrjax.data.histories import Histories, resample_histories
+from secrjax.data.histories import Histories
+from secrjax.design.classes import median_rows
 from secrjax.design.model import Model
 from secrjax.design.parameters import Quantity, Vector
-from secrjax.errors import DataError, FitWarning, LimitError, ModelError, listing
+from secrjax.errors import DataError, LimitError, ModelError, listing
 from secrjax.inference.devices import Compute
-from secrjax.inference.problem import Objective, Problem
+from secrjax.inference.problem import Problem
 from secrjax.inference.programs import run
 from secrjax.inference.shapes import bucket, padded
 
 MOST_ALLOCATIONS = 2**14
 """The most ways of putting occasions in classes that are summed where animals have classes too."""
-QUADRATURE_ERROR = 0.05
 
 
 class ClosedProblem(Problem):
@@ -67,7 +66,7 @@ class ClosedProblem(Problem):
         self.caught = self.patterns.by_profile(len(self.design.profiles))
 
     def _check_size(self) -> None:
-        design, width = self.design, self.design.occasions * len(self.design.times or "1")
+        design, width = self.design, self.design.occasions * self.design.n_times
         if design.times and len(design.classes) > 1:
             if (ways := len(design.times) ** design.occasions) > MOST_ALLOCATIONS:
                 raise LimitError(
@@ -99,12 +98,11 @@ class ClosedProblem(Problem):
     def core(self, near: NDArray[np.float64] | None = None) -> ClosedCore:
         design, patterns, capture = self.design, self.patterns, self.parameters["p"]
         rows = design.rows(patterns.profile, patterns.caught)
-        known = patterns.known[:, None]
         by_history = {
             "trials": np.where(patterns.at_risk, 1 + 2 * rows + patterns.caught, 0).astype(np.int32),
             "profile": patterns.profile.astype(np.int32),
             "frequency": patterns.frequency,
-            "excluded": (known >= 0) & (known != design.classes.finite),
+            "excluded": ~design.classes.possible(patterns.known),
         }
         fields: dict[str, Any] = {
             "capture": Capture(design.matrix, np.array(capture.offset), capture.link.name),
@@ -148,16 +146,14 @@ class ClosedProblem(Problem):
         return found + starts.mixture_starts(self.design, fresh, self.model.starts)
 
     def canonical(self, values: Vector) -> Vector:
-        return starts.ordered(self.design, values)
+        values = self.design.classes.ordered(self.parameters, values)
+        return self.design.times.order(self.parameters, values) if self.design.times else values
 
     def quantities(self, newdata: pd.DataFrame | None = None) -> list[Quantity]:
-        asked = newdata
-        if self.design.classes.normal and (newdata is None or NORMAL_EFFECT not in newdata):
-            asked = (pd.DataFrame(index=[0]) if newdata is None else newdata).assign(**{NORMAL_EFFECT: 0.0})
         size = size_quantity(self.design, self.caught, self.design.strata, self.design.profiles.stratum)
         return [
             withheld(size) if self.obstacle() else size,
-            self.parameters.quantity("p", self.parameters["p"].typical_rows(asked)),
+            self.parameters.quantity("p", median_rows(self.parameters["p"], newdata)),
             *(mixture.quantity(self.parameters, newdata) for mixture in self.design.mixtures),
         ]
 
@@ -184,11 +180,9 @@ class ClosedProblem(Problem):
             design, values, population, profile, loss_rates(design, self.patterns), revealed, rng
         )
 
-    def resample(self, rng: np.random.Generator, values: Vector | None = None) -> Histories:
-        """With `values` the draw is from all N animals, so that the number caught varies as it should."""
+    def resample(self, rng: np.random.Generator, values: Vector) -> Histories:
+        """The draw is from all N animals, so that the number caught varies as it should."""
         data = self.data
-        if values is None:
-            return resample_histories(data, rng)
         sizes = np.bincount(self.design.profiles.session, self._sizes(values), len(data.sessions))
         frequency = np.zeros_like(data.frequency)
         for session, size in enumerate(np.minimum(sizes, MOST_ANIMALS)):
@@ -229,19 +223,6 @@ class ClosedProblem(Problem):
             f"any such data as well, so none is given. {remedy}"
         )
 
-    def review(self, values: Vector, objective: Objective) -> list[FitWarning]:
-        if not self.design.classes.normal:
-            return []
-        nodes = min(2 * self.model.quadrature + 1, 150)
-        finer = ClosedProblem(self.data, self.model.update(quadrature=nodes), self.compute)
-        same = finer.parameters.working(self.parameters.transform @ values)
-        change = finer.objective(same).value_and_gradient(same)[0] - objective.value_and_gradient(values)[0]
-        if abs(change) < QUADRATURE_ERROR:
-            return []
-        return [
-            FitWarning(f"With {nodes} nodes the log likelihood moves by {change:.2g}; raise `quadrature`.")
-        ]
-
     def saturated(self) -> tuple[float, int]:
         """Its parameters are the histories that could occur, but no more than there are animals."""
         design = self.design
@@ -261,9 +242,8 @@ class ClosedProblem(Problem):
         return expected_counts(self.design, self.patterns, values, self._sizes(values), times)
 
     def latent_classes(self) -> dict[str, int]:
-        classes = self.design.classes
-        hidden = [one for one in self.design.mixtures if one is self.design.times or not classes.hcov]
-        return {one.weight: len(one) for one in hidden} | ({NORMAL_EFFECT: 2} if classes.normal else {})
+        times = self.design.times
+        return self.design.classes.hidden | ({times.weight: len(times)} if times else {})
 
     def _sizes(self, values: Vector) -> Vector:
         """N in each profile."""

@@ -5,9 +5,9 @@ import scipy.sparse
 from numpy.typing import NDArray
 from scipy.special import logsumexp, softmax
 
-from secrjax.closed.animals import Index
 from secrjax.closed.design import ClosedDesign
 from secrjax.design.parameters import Vector
+from secrjax.design.rows import Indices
 
 MOST_PROFILES_PROBED = 400
 _RANK_TOLERANCE = 1e-11
@@ -17,10 +17,10 @@ _LOADING = 1e-5
 def history_scores(
     design: ClosedDesign,
     values: Vector,
-    profile: Index,
+    profile: Indices,
     caught: NDArray[np.bool_],
     at_risk: NDArray[np.bool_],
-    known: Index | None = None,
+    known: Indices | None = None,
 ) -> tuple[Vector, NDArray[np.float64]]:
     """The log probability of each history, and its gradient. Classes of occasion are taken in turn."""
     parameter = design.parameters["p"]
@@ -37,7 +37,7 @@ def history_scores(
         weights = design.class_weights(values)[profile]
         joint = np.log(weights) + np.where(live, logs, 0).sum(axis=1)
     if known is not None:
-        joint[(known[:, None] >= 0) & (known[:, None] != design.classes.finite)] = -np.inf
+        joint[~design.classes.possible(known)] = -np.inf
     posterior = softmax(joint, axis=1)
     classes, times, size = design.matrix.shape[1:]
     places = (rows[..., None] * classes + np.arange(classes)) * times + time[:, None]
@@ -76,7 +76,7 @@ def unidentified_sessions(design: ClosedDesign, values: Vector, released: bool) 
     at_risk = np.arange(design.occasions) < end[:, None]
     never, never_gradient = never_scores(design, values)
     ever_gradient = -never_gradient / np.expm1(-never)[:, None]
-    classes = range(len(design.classes.mixture or "")) if design.classes.hcov else ()
+    classes = range(design.classes.n_finite) if design.classes.hcov else ()
     scores = [
         history_scores(design, values, profile, caught, at_risk, np.full(len(profile), known))[1]
         - ever_gradient[profile]

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from secrjax.closed.animals import Index, distinct_rows
 from secrjax.closed.design import ClosedDesign
 from secrjax.data.columns import as_column
 from secrjax.data.histories import Histories
 from secrjax.data.limits import MOST_OCCASIONS
 from secrjax.design.model import Model
 from secrjax.design.parameters import Vector
+from secrjax.design.rows import Indices, distinct_rows
 from secrjax.design.truth import true_values
 from secrjax.errors import FitError, LimitError, ModelError
 from secrjax.inference.devices import Compute
@@ -27,7 +27,7 @@ def draw_histories(
     design: ClosedDesign,
     values: Vector,
     population: Histories,
-    profile: Index,
+    profile: Indices,
     loss: Vector,
     revealed: float,
     rng: np.random.Generator,
@@ -80,7 +80,7 @@ def draw_histories(
 
 
 def make_population(
-    like: Histories, sizes: Vector, session: Index, covariates: Mapping[str, Any]
+    like: Histories, sizes: Vector, session: Indices, covariates: Mapping[str, Any]
 ) -> Histories:
     """Animals yet to be sampled on the occasions of `like`. Sizes are rounded so as to keep their sum."""
     if not (np.isfinite(sizes).all() and sizes.sum() < MOST_ANIMALS):

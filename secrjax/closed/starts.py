@@ -1,12 +1,12 @@
-"""Starting values, and the order in which latent classes are reported."""
+"""Starting values."""
 
 import numpy as np
 import scipy.optimize
 from scipy.special import expit
 
-from secrjax.closed.animals import NORMAL_EFFECT
 from secrjax.closed.design import FEWEST_UNSEEN, ClosedDesign
 from secrjax.closed.patterns import Patterns
+from secrjax.design.classes import NORMAL_EFFECT
 from secrjax.design.parameters import Vector
 
 STARTS_PER_CLASS = 6
@@ -77,23 +77,6 @@ def generic_values(design: ClosedDesign) -> Vector:
     return values + noise * (width if capture.link.name == "logit" else width / 2) / reach
 
 
-def ordered(design: ClosedDesign, values: Vector) -> Vector:
-    """The same model with its classes in rising order of p, and a normal effect that raises p."""
-    capture = design.parameters["p"]
-    if design.classes.normal and not capture.fixed:
-        linked = design.matrix @ values
-        if capture.linked(values) @ capture.rows[NORMAL_EFFECT].to_numpy() < 0:
-            by_node = linked.reshape(len(linked), len(design.classes.mixture or "1"), -1, linked.shape[2])
-            mirrored = values.copy()
-            mirrored[capture.columns] = capture.solve(by_node[:, :, ::-1].ravel())
-            if np.allclose(capture.linked(mirrored), by_node[:, :, ::-1].ravel()):
-                values = mirrored
-    for mixture in design.mixtures:
-        if mixture is design.times or not design.classes.hcov:
-            values = mixture.order(design.parameters, values)
-    return values
-
-
 def _width(design: ClosedDesign) -> float:
     """A difference between classes that is large on the link scale, yet keeps p between 0 and 1."""
-    return 1.0 if design.parameters["p"].link.name == "logit" else 0.6 / len(design.mixtures or "1")
+    return 1.0 if design.parameters["p"].link.name == "logit" else 0.6 / max(len(design.mixtures), 1)

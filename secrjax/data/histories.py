@@ -1,6 +1,6 @@
 """Capture histories without locations."""
 
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -122,16 +122,6 @@ class Histories:
         }
         recovered = {} if self.recovered is None else {"recovered": self.recovered}
         return pd.DataFrame(columns | recovered | dict(self.covariates))
-
-
-def resample_histories(histories: Histories, rng: np.random.Generator) -> Histories:
-    """Animals drawn with replacement within each session. Every row is kept, some with frequency 0."""
-    frequency = np.zeros_like(histories.frequency)
-    for session in range(len(histories.sessions)):
-        rows = histories.session == session
-        if animals := histories.frequency[rows].sum():
-            frequency[rows] = rng.multinomial(animals, histories.frequency[rows] / animals)
-    return replace(histories, frequency=frequency)
 
 
 def _whole_numbers(values: Any, name: str) -> NDArray[np.int64]:

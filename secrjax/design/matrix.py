@@ -6,7 +6,6 @@ the formula as written: `transform @ working`.
 """
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -146,18 +145,6 @@ class Design:
             )
         triangle *= np.sign(np.diag(triangle))[:, None] * lengths / np.sqrt(rows)
         return scipy.linalg.solve_triangular(triangle, np.eye(columns))
-
-
-def factor(codes: Any, levels: Any) -> pd.Categorical:
-    """A factor from positions in `levels`, which keep their order."""
-    return pd.Categorical.from_codes(
-        np.asarray(codes), pd.Index([label(level) for level in levels], dtype=object)
-    )
-
-
-def frame(columns: Mapping[str, Any], length: int) -> pd.DataFrame:
-    """A table of `length` rows, even where there is no column."""
-    return pd.DataFrame(dict(columns), index=pd.RangeIndex(length))
 
 
 def _is_factor(values: pd.Series) -> bool:

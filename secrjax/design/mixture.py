@@ -2,6 +2,8 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,9 +12,9 @@ from scipy.special import log_softmax, logsumexp, softmax
 
 from secrjax.design.formula import parse
 from secrjax.design.links import LOGIT
-from secrjax.design.matrix import factor
 from secrjax.design.model import Model
 from secrjax.design.parameters import Parameters, Quantity, Vector
+from secrjax.design.rows import factor
 from secrjax.errors import ModelError, listing
 
 MOST_CLASSES = 20
@@ -75,16 +77,9 @@ class Mixture:
         asked = None if newdata is None else newdata.drop(columns=self.predictor, errors="ignore")
         rows = weight.typical_rows(asked).drop(columns=self.predictor, errors="ignore")
         rows = rows.iloc[:: len(self) - 1] if self.predictor in weight.variables else rows
-        matrix, offset = self.logits(parameters, rows)
-        itself = np.where(np.eye(len(self), dtype=bool), -np.inf, 0.0)
-
-        def linked(values: Vector) -> tuple[Vector, NDArray[np.float64]]:
-            logits = matrix @ values + offset
-            others = logits[:, None, :] + itself
-            jacobian = matrix - softmax(others, axis=2) @ matrix
-            return (logits - logsumexp(others, axis=2)).ravel(), jacobian.reshape(-1, len(values))
-
-        return Quantity(self.weight, self.cross(rows), LOGIT, linked)
+        return Quantity(
+            self.weight, self.cross(rows), LOGIT, partial(share_logits, *self.logits(parameters, rows))
+        )
 
     def starts(self, parameters: Parameters, centre: Vector, count: int, width: float = 1.0) -> list[Vector]:
         """Starting points with the classes set apart by about `width` on the link scale; always the same."""
@@ -139,3 +134,16 @@ class Mixture:
 
     def _classes(self, parameters: Parameters, name: str) -> NDArray[np.intp]:
         return np.asarray(parameters[name].rows[self.predictor].cat.codes, np.intp)
+
+
+def share_logits(
+    matrix: NDArray[np.float64], offset: Any, values: Vector
+) -> tuple[Vector, NDArray[np.float64]]:
+    """The logit of each share of a multinomial logit, and its Jacobian.
+
+    `matrix` is the design by row, share and coefficient; the results are flat in the first two.
+    """
+    logits = matrix @ values + offset
+    rivals = logits[:, None, :] + np.where(np.eye(logits.shape[1], dtype=bool), -np.inf, 0.0)
+    jacobian = matrix - softmax(rivals, axis=2) @ matrix
+    return (logits - logsumexp(rivals, axis=2)).ravel(), jacobian.reshape(logits.size, len(values))

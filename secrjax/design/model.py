@@ -10,6 +10,7 @@ from secrjax.data.columns import settle
 from secrjax.errors import ModelError, choice, suggestion
 
 FAMILIES = ("spatial", "closed", "cjs", "js", "pradel", "multistate", "recovery", "live-dead", "robust")
+MOST_NODES = 150
 Start = Mapping[str, float | Sequence[float]] | Sequence[float]
 
 
@@ -80,7 +81,9 @@ class Model:
         _require(
             "starts", self.starts, self.starts is None or _between(self.starts, 1, 1000), "from 1 to 1000"
         )
-        _require("quadrature", self.quadrature, _between(self.quadrature, 2, 150), "from 2 to 150")
+        _require(
+            "quadrature", self.quadrature, _between(self.quadrature, 2, MOST_NODES), f"from 2 to {MOST_NODES}"
+        )
         for name in self.fixed.keys() & self.formulas.keys():
             if self.formulas[name] != "1":
                 raise ModelError(f"{name} is fixed and also has a formula; keep one of the two.")

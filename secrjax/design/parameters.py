@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from numpy.typing import NDArray
 
 from secrjax.design.formula import parse
 from secrjax.design.links import LINKS, Link
-from secrjax.design.matrix import Design, Penalty, frame
+from secrjax.design.matrix import Design, Penalty
 from secrjax.design.model import Model
+from secrjax.design.rows import frame
 from secrjax.errors import ModelError, choice, listing, suggestion
 
 Vector = NDArray[np.float64]
@@ -152,6 +154,10 @@ class Parameters(Mapping[str, Parameter]):
     def names(self) -> list[tuple[str, str]]:
         """The parameter and term of each coefficient."""
         return [(name, term) for name, parameter in self.items() for term in parameter.design.names]
+
+    def named(self, chosen: NDArray[np.bool_]) -> str:
+        """Some of the coefficients, as a message lists them."""
+        return listing(f"{name} ({term})" for name, term in compress(self.names, chosen))
 
     @property
     def transform(self) -> NDArray[np.float64]:

@@ -123,6 +123,4 @@ def diagnose(estimate: Estimate, parameters: Parameters, start: Vector) -> tuple
 def _involved(parameters: Parameters, directions: NDArray[np.float64]) -> str:
     transform = parameters.transform
     moved = np.linalg.norm(transform @ directions, axis=1) > _LOADING * np.linalg.norm(transform, axis=1)
-    return listing(
-        f"{name} ({term})" for (name, term), hit in zip(parameters.names, moved, strict=True) if hit
-    )
+    return parameters.named(moved)

@@ -144,6 +144,10 @@ class Problem(ABC):
     def with_data(self, data: Any) -> "Problem":
         """The same model on simulated or resampled data, sharing `parameters`."""
 
+    def with_model(self, model: Model) -> "Problem":
+        """Another model of the family, on the same data and in the same setting."""
+        return type(self)(self.data, model, self.compute, **self.setting)
+
     def objective(self, near: Vector) -> Objective:
         return Autodiff(self.core(near[None]), self.parameters.size, self.compute.local_device)
 

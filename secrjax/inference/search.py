@@ -12,6 +12,7 @@ from secrjax.errors import FitError, FitWarning, ModelError
 from secrjax.inference.estimate import Estimate, diagnose
 from secrjax.inference.optimise import Maximum, climb, maximise
 from secrjax.inference.problem import Objective, Problem
+from secrjax.inference.quadrature import quadrature_doubts
 from secrjax.inference.smoothing import Penalised, choose_smoothing, initial_smoothing, total_penalty
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ def solve(
     doubts += map(FitWarning, sentences)
     if review and estimate.stationary:
         doubts += problem.review(estimate.values, objective)
+        doubts += quadrature_doubts(problem, estimate.values, objective)
     count = float(estimate.effective.sum()) if estimate.smoothing else parameters.size
     count -= confounded * problem.counts_rank
     return problem.fit_class(problem, estimate, count, doubts, time.perf_counter() - began)

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from secrjax.data.columns import missing
 from secrjax.data.histories import Histories
+from secrjax.design.rows import Indices, distinct_rows
 from secrjax.errors import LimitError, ModelError
 from secrjax.openpop.core import Chain
-from secrjax.openpop.study import Indices, Study, distinct, take
+from secrjax.openpop.study import Study, take
 
 MOST_ENTRIES = 200_000_000
 _ROUNDING = 1e-9
@@ -162,7 +163,7 @@ class Draw:
         study = self.study
         columns = [np.concatenate(parts) for parts in zip(*self._batches, strict=True)]
         columns[1] = np.where(study.known[columns[0]] >= 0, columns[1], -1)
-        example, code = distinct(columns, len(columns[0]))
+        example, code = distinct_rows(columns, len(columns[0]))
         source, latent, lost, recovered, *captures = (column[example] for column in columns)
         drawn = take(
             study.histories,

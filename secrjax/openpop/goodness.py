@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln, xlogy
 
+from secrjax.design.rows import Indices, distinct_rows
 from secrjax.openpop.expected import Expected
 from secrjax.openpop.layout import Layout
-from secrjax.openpop.study import Indices, distinct
 
 
 def saturated(layout: Layout) -> tuple[float, int]:
@@ -18,10 +18,10 @@ def saturated(layout: Layout) -> tuple[float, int]:
     frequency, nested = histories.frequency, study.family.nested
     records = histories.captures > 0 if nested else study.symbols
     stop = np.where(histories.lost, study.last_column + 1, records.shape[1])
-    past = distinct([study.profile, study.known >= 0], len(frequency))[1]
+    past = distinct_rows([study.profile, study.known >= 0], len(frequency))[1]
     loglik, count = 0.0, 0
     for column, outcome in enumerate([study.known, *records.T]):
-        longer, at_risk = distinct([past, outcome], len(frequency))[1], column <= stop
+        longer, at_risk = distinct_rows([past, outcome], len(frequency))[1], column <= stop
         (after, branches), (before, nodes) = (
             _tally(code[at_risk], frequency[at_risk]) for code in (longer, past)
         )

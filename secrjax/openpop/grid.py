@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from secrjax.data.columns import missing
 from secrjax.design.formula import Formula
-from secrjax.design.matrix import factor, frame
+from secrjax.design.rows import Indices, distinct_rows, factor, frame
 from secrjax.errors import DataError, ModelError
 from secrjax.openpop.family import Slot
-from secrjax.openpop.study import Indices, Study, distinct
+from secrjax.openpop.study import Study
 
 PROFILE, CLASS, STEP, STATE, DESTINATION = range(5)
 RAGGED = frozenset({"age", "Age", "cohort", "Cohort", "state", "tostate", "move", "session", "b"})
@@ -156,7 +156,7 @@ class Grid:
         for name, column in columns.items():
             if missing(column).any():
                 raise DataError(f'"{name}" is missing for an occasion at which {self.slot.name} needs it.')
-        example, code = distinct(columns.values(), int(used.sum()))
+        example, code = distinct_rows(columns.values(), int(used.sum()))
         table = {
             name: columns[name][example] if one.levels is None else factor(columns[name][example], one.levels)
             for name, one in chosen.items()

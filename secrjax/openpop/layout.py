@@ -8,15 +8,15 @@ import pandas as pd
 
 from secrjax.design.formula import parse
 from secrjax.design.links import LOG
-from secrjax.design.matrix import factor, frame
 from secrjax.design.parameters import Parameters
+from secrjax.design.rows import Indices, distinct_rows, factor, frame
 from secrjax.errors import ModelError, listing
 from secrjax.inference.devices import Compute
 from secrjax.inference.shapes import bucket, padded
 from secrjax.openpop.core import OpenCore, Profiles, Records
 from secrjax.openpop.family import Secondary, Slot
 from secrjax.openpop.grid import RAGGED, Grid
-from secrjax.openpop.study import Indices, Study, distinct
+from secrjax.openpop.study import Study
 
 _BYTES_PER_ENTRY = 128
 """A float64, with the copies of it that second derivatives keep."""
@@ -39,7 +39,7 @@ class Layout:
             histories.lost,
             *(histories.captures if family.nested else study.symbols).T,
         ]
-        self._example, self.history = distinct([*keys, study.stop], len(study.profile))
+        self._example, self.history = distinct_rows([*keys, study.stop], len(study.profile))
         entries = len(self._example) * study.classes * len(study.primary) * (family.live_states + 3) ** 2
         compute.require_memory(entries * _BYTES_PER_ENTRY / 2, "The forward recursion", _REMEDY)
         self.grids = {slot.name: Grid(study, slot) for slot in family.slots}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from secrjax.data.histories import Histories, resample_histories
+from secrjax.data.histories import Histories
 from secrjax.design.model import Model
 from secrjax.design.parameters import Quantity, Vector
 from secrjax.errors import FitWarning, ModelError, listing
@@ -208,8 +208,9 @@ class OpenProblem(Problem):
         )
         return Draw(self.study, chain, rng).histories(counted)
 
-    def resample(self, rng: np.random.Generator, values: Vector | None = None) -> Histories:
-        return resample_histories(self.data, rng)
+    def resample(self, rng: np.random.Generator, values: Vector) -> Histories:
+        animals = self.data.n_animals
+        return replace(self.data, frequency=rng.multinomial(animals, self.data.frequency / animals))
 
     def with_data(self, data: Histories) -> "OpenProblem":
         return OpenProblem(data, self.model, self.compute, like=self)

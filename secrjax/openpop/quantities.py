@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import logsumexp, softmax
 
 from secrjax.data.columns import label
 from secrjax.design.links import IDENTITY, LOGIT
-from secrjax.design.matrix import factor
+from secrjax.design.mixture import share_logits
 from secrjax.design.parameters import Parameters, Quantity, Vector
+from secrjax.design.rows import factor
 from secrjax.openpop.grid import STEP, Grid, moves
 from secrjax.openpop.pradel import Pradel
 
@@ -33,13 +33,10 @@ def shares(grid: Grid, parameters: Parameters, newdata: pd.DataFrame | None) -> 
     matrix = np.zeros((len(rows), parameters.size))
     matrix[~base.ravel()] = parameters.matrix(name, rows[~base.ravel()])
     matrix = matrix.reshape(*base.shape, parameters.size)
-    itself = np.where(np.eye(base.shape[1], dtype=bool), -np.inf, 0.0)
 
     def linked(values: Vector) -> tuple[Vector, NDArray[np.float64]]:
-        logits = matrix @ values + parameters[name].offset * ~base
-        rivals = logits[:, None, :] + itself
-        jacobian = (matrix - softmax(rivals, axis=2) @ matrix).reshape(len(asked), len(values))
-        return (logits - logsumexp(rivals, axis=2)).ravel()[asked], jacobian[asked]
+        logits, jacobian = share_logits(matrix, parameters[name].offset * ~base, values)
+        return logits[asked], jacobian[asked]
 
     return Quantity(name, rows[asked].reset_index(drop=True), LOGIT, linked)
 

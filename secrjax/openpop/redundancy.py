@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from secrjax.design.parameters import Vector
-from secrjax.errors import listing
 from secrjax.inference.estimate import Estimate
 from secrjax.inference.programs import run
 from secrjax.inference.shapes import padded
@@ -80,9 +79,7 @@ def redundancy(problem: "OpenProblem") -> Redundancy | None:
     _, strengths, directions = np.linalg.svd(np.linalg.qr(jacobian, mode="r"))
     found = Redundancy(point, directions[np.count_nonzero(strengths > _NULL * strengths[0]) :].T)
     moved = found.moves(parameters.transform)
-    names = listing(
-        f"{name} ({term})" for (name, term), hit in zip(parameters.names, moved, strict=True) if hit
-    )
+    names = parameters.named(moved)
     sentence = (
         f"These coefficients are confounded in this model, whatever the data: {names}. The values shown for "
         "them are one end of a ridge; simplify the model to estimate them."

@@ -1,6 +1,5 @@
 """Histories as a family sees them: steps, symbols, groups, and the profiles that share parameters."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,22 +9,13 @@ from numpy.typing import NDArray
 
 from secrjax.data.columns import label, missing, sorted_labels
 from secrjax.data.histories import Histories
+from secrjax.design.classes import animal_mixture
 from secrjax.design.formula import parse
 from secrjax.design.mixture import Mixture
 from secrjax.design.model import Model
+from secrjax.design.rows import Indices, distinct_rows
 from secrjax.errors import DataError, ModelError, listing, suggestion
 from secrjax.openpop.family import Family
-
-Indices = NDArray[np.intp]
-
-
-def distinct(columns: Iterable[Any], length: int) -> tuple[Indices, Indices]:
-    """One row of each distinct combination of values, in sorted order, and every row's place among them."""
-    code = np.zeros(length, np.intp)
-    for column in columns:
-        codes, values = pd.factorize(column, sort=True)
-        code = pd.factorize(code * len(values) + codes, sort=True)[0]
-    return np.unique(code, return_index=True)[1], code
 
 
 def take(histories: Histories, rows: Indices, **changes: Any) -> Histories:
@@ -70,13 +60,17 @@ class Study:
         self.variables = {name for side in model.formulas.items() for name in parse(*side).variables}
         used = sorted(self.variables & histories.covariates.keys())
         group, known = self._group_names(), self._class_names()
-        self.labels = labels or Labels(tuple(sorted_labels(group)), _mixture(model, known))
+        self.labels = labels or Labels(
+            tuple(sorted_labels(group)), animal_mixture(model, histories.covariates)
+        )
         self.group = pd.Index(self.labels.groups).get_indexer(pd.Index(group))
         mixture = self.labels.mixture
         self.classes = len(mixture) if mixture else 1
         self.known = pd.Index(mixture.levels if mixture else []).get_indexer(pd.Index(known))
         keys = [self.group, *(self._covariate(name) for name in used), self.begin, self.state]
-        self.example, self.profile = distinct(keys if family.entry else [*keys, self.first], len(self.group))
+        self.example, self.profile = distinct_rows(
+            keys if family.entry else [*keys, self.first], len(self.group)
+        )
 
     @property
     def grouped(self) -> bool:
@@ -118,7 +112,7 @@ class Study:
 
     def _group_names(self) -> list[str]:
         columns = [self._covariate(name, "groups") for name in self.model.groups]
-        example, code = distinct(columns, len(self.first))
+        example, code = distinct_rows(columns, len(self.first))
         names = np.array([".".join(label(column[row]) for column in columns) for row in example], object)
         if len(set(names)) < len(names):
             raise ModelError(
@@ -176,16 +170,3 @@ def _timeline(histories: Histories, model: Model, family: Family) -> tuple[Indic
     between = gaps[gaps > 0]
     time = np.concatenate([[1.0], between, between[-1:] if family.recoveries else []])
     return np.concatenate([[0], np.cumsum(gaps > 0)]), time
-
-
-def _mixture(model: Model, known: list[str | None]) -> Mixture | None:
-    mixture = Mixture.find(model)
-    if model.hcov is None:
-        return mixture
-    levels = tuple(sorted_labels(name for name in known if name is not None))
-    if len(levels) != (len(mixture) if mixture else 2):
-        raise ModelError(
-            f'hcov: "{model.hcov}" has the {len(levels)} levels {listing(levels)}, but there must be one for '
-            f"each class of {mixture.predictor if mixture else 'h2'}."
-        )
-    return Mixture(mixture.predictor if mixture else "h2", levels)

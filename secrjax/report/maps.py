@@ -10,10 +10,10 @@ from matplotlib.collections import LineCollection
 from secrjax.data.capthist import Capthist, Session
 from secrjax.data.mask import Mask
 from secrjax.data.traps import Traps
+from secrjax.design.rows import levels_of
 from secrjax.errors import ModelError, choice
 from secrjax.report.axes import BLUE, COLOUR_MAP, DENSITY, GREY, ORANGE, literal, map_axes
 from secrjax.spatial.grids import gridded
-from secrjax.spatial.predictors import levels_of
 
 
 def captures(survey: Capthist | Traps, session: object = None, *, ax: Axes | None = None) -> Axes:

@@ -16,12 +16,12 @@ from secrjax.data.columns import missing
 from secrjax.data.mask import Mask
 from secrjax.design.formula import Formula
 from secrjax.design.links import LOG
-from secrjax.design.matrix import frame
 from secrjax.design.parameters import Parameters
+from secrjax.design.rows import beside, distinct, frame, take
 from secrjax.design.smooth import DEFAULT_K, raw_name
 from secrjax.errors import DataError, ModelError, listing
 from secrjax.inference.devices import Compute
-from secrjax.spatial.predictors import COORDINATES, beside, distinct, take
+from secrjax.spatial.predictors import COORDINATES
 
 _CELLS_FOR_A_LEVEL = 50
 

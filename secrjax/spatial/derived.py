@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from secrjax.design.links import LOG
-from secrjax.design.matrix import frame
 from secrjax.design.parameters import Quantity, Vector
+from secrjax.design.rows import frame, take
 from secrjax.design.smooth import raw_name
 from secrjax.errors import ModelError, suggestion
 from secrjax.inference.shapes import padded
 from secrjax.spatial.density import Surface
 from secrjax.spatial.design import SpatialDesign
 from secrjax.spatial.objective import Tiled
-from secrjax.spatial.predictors import COORDINATES, session_table, take
+from secrjax.spatial.predictors import COORDINATES, session_table
 
 if TYPE_CHECKING:
     from secrjax.spatial.problem import SpatialProblem

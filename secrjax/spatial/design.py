@@ -10,9 +10,11 @@ from scipy.special import log_softmax
 
 from secrjax.data.capthist import Capthist
 from secrjax.data.mask import Mask
+from secrjax.design.classes import Classes
 from secrjax.design.formula import parse
 from secrjax.design.model import Model
 from secrjax.design.parameters import Parameters, Vector
+from secrjax.design.rows import beside, take
 from secrjax.errors import DataError, ModelError, listing
 from secrjax.inference.devices import Compute
 from secrjax.inference.programs import Program
@@ -22,8 +24,8 @@ from secrjax.spatial.detectfn import detection_function
 from secrjax.spatial.detection import DetectionDesign
 from secrjax.spatial.detectors import detector_type
 from secrjax.spatial.kernel import Kernel, log_hazards
-from secrjax.spatial.population import Classes, Kinds
-from secrjax.spatial.predictors import Predictors, beside, session_table, take
+from secrjax.spatial.population import Kinds
+from secrjax.spatial.predictors import Predictors, session_table
 
 _HAZARDS_AT_ONCE = 8192
 
@@ -38,7 +40,7 @@ class SpatialDesign:
     def __init__(self, capthist: Capthist, model: Model, compute: Compute, masks: Sequence[Mask]) -> None:
         self.compute, self.masks = compute, masks
         detectfn = detection_function(model.detectfn)
-        self.classes = Classes(capthist, model)
+        self.classes = Classes(model, capthist.covariates)
         mixture = self.classes.mixture
         self.parameters = Parameters(model, ["D", *detectfn.links, *(["pmix"] if mixture else [])])
         formulas = {
@@ -82,7 +84,7 @@ class SpatialDesign:
             take(self.kinds.table[by_weight["group"] + by_weight["animal"]], self.kind),
         )
         self.logits = np.zeros((len(self.kind), len(self.classes), self.parameters.size))
-        self.logit_offset = self.classes.log_weights
+        self.logit_offset = self.classes.log_node_weight
         if mixture:
             mixture.add_weights(self.parameters, model, weight_rows)
             logits, offset = mixture.logits(self.parameters, weight_rows)

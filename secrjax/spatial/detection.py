@@ -15,21 +15,14 @@ from numpy.typing import NDArray
 
 from secrjax.data.capthist import Capthist, Session
 from secrjax.data.columns import as_column
+from secrjax.design.classes import Classes
 from secrjax.design.links import Link
-from secrjax.design.matrix import frame
 from secrjax.design.parameters import Parameters, Vector
+from secrjax.design.rows import beside, distinct, frame, take
 from secrjax.errors import DataError
 from secrjax.inference.devices import Compute
-from secrjax.spatial.population import Classes, Kinds
-from secrjax.spatial.predictors import (
-    BEHAVIOURS,
-    beside,
-    distinct,
-    occasion_table,
-    require_complete,
-    session_table,
-    take,
-)
+from secrjax.spatial.population import Kinds
+from secrjax.spatial.predictors import BEHAVIOURS, occasion_table, require_complete, session_table
 
 _POSSIBLE_STATES = np.array([0b0000, 0b0001, 0b0011, 0b0101, 0b0111, 0b1111])
 """Bits from the right: b, B, bk, Bk. Each of the later ones implies b, and Bk implies them all."""

@@ -16,12 +16,12 @@ from scipy import sparse
 from scipy.special import gammaln
 
 from secrjax.data.capthist import Capthist
+from secrjax.design.rows import Indices
 from secrjax.errors import DataError
 from secrjax.spatial.design import SpatialDesign
 from secrjax.spatial.detection import DetectionDesign, Layout
 from secrjax.spatial.detectors import Detector
 
-Integers = NDArray[np.intp]
 SEEN, MASS, FIRST_HISTORY = 0, 1, 2
 """The places of a block's targets."""
 _MOST_DENSE = 2_000_000
@@ -38,12 +38,12 @@ class Factors:
     """
 
     layout: Layout
-    pair_detector: Integers
-    pair_row: Integers
+    pair_detector: Indices
+    pair_row: Indices
     bases: Any
     mixing: NDArray[np.float64]
     corrections: sparse.csr_array
-    term_pair: Integers
+    term_pair: Indices
     term_log_effort: NDArray[np.float64]
     survived: sparse.csr_array
     caught: sparse.csr_array
@@ -52,7 +52,7 @@ class Factors:
     def __len__(self) -> int:
         return int(self.terms.shape[0])
 
-    def weights(self, sums: Integers, pairs: Integers) -> NDArray[np.float64]:
+    def weights(self, sums: Indices, pairs: Indices) -> NDArray[np.float64]:
         weights = self.mixing[sums] @ self.bases[:, pairs]
         if self.corrections.nnz:
             weights = np.maximum(weights + self.corrections[sums].toarray()[:, pairs], 0)
@@ -106,7 +106,7 @@ class Factored:
                 self.seen[key_of_unit == key, latent] = self.n_targets + SEEN
                 rows.append(block_rows.ravel())
                 self.n_targets, n_rows = self.n_targets + len(factors), n_rows + block_rows.size
-        self.history *= design.classes.possible(capthist)
+        self.history *= design.classes.possible(design.classes.known(capthist.covariates, capthist.n_animals))
         self.rows = np.concatenate(rows)
         self.frequencies = _frequencies(capthist, detections, design.stratum[self.unit])
 
@@ -118,7 +118,7 @@ class Factored:
         )
 
     def _add_constants(
-        self, capthist: Capthist, detector: Detector, layout: Layout, detections: Integers
+        self, capthist: Capthist, detector: Detector, layout: Layout, detections: Indices
     ) -> None:
         animal, occasion, place, count = detections.T
         trials = layout.trials[occasion, place]
@@ -136,8 +136,8 @@ class Factored:
 
 
 def factor(
-    layout: Layout, design: DetectionDesign, detector: Detector, detections: Integers, alive: Integers
-) -> tuple[Factors, Integers]:
+    layout: Layout, design: DetectionDesign, detector: Detector, detections: Indices, alive: Indices
+) -> tuple[Factors, Indices]:
     """The factors of some animals' histories, and each animal's target."""
     occasions, detectors = layout.site.shape
     exposure = layout.exposure
@@ -223,7 +223,7 @@ def factor(
     return factors, FIRST_HISTORY + np.argsort(order)[target]
 
 
-def _response(caught: NDArray[np.bool_]) -> Integers:
+def _response(caught: NDArray[np.bool_]) -> Indices:
     """Bit 0: caught on an earlier occasion. Bit 1: caught on the last one."""
     bits = np.zeros(caught.shape, np.intp)
     bits[:, 1:] = np.logical_or.accumulate(caught, axis=1)[:, :-1] + 2 * caught[:, :-1]
@@ -239,7 +239,7 @@ def _with_empty_rows(table: sparse.csr_array) -> sparse.csr_array:
     return sparse.csr_array((table.data, table.indices, pointers), (len(pointers) - 1, table.shape[1]))
 
 
-def _distinct_rows(*tables: sparse.csr_array) -> tuple[Integers, Integers]:
+def _distinct_rows(*tables: sparse.csr_array) -> tuple[Indices, Indices]:
     """The first of each set of rows that are equal in all tables, and each row's set."""
     signatures = []
     for table in tables:
@@ -253,7 +253,7 @@ def _distinct_rows(*tables: sparse.csr_array) -> tuple[Integers, Integers]:
     return np.unique(place, return_index=True)[1], place
 
 
-def _frequencies(capthist: Capthist, detections: Integers, stratum: Integers) -> list[Integers]:
+def _frequencies(capthist: Capthist, detections: Indices, stratum: Indices) -> list[Indices]:
     """How many animals have each identical history, in each session and group."""
     died = np.concatenate([session.died for session in capthist.sessions]).tolist()
     records = np.ascontiguousarray(detections[:, 1:], np.int64).tobytes()

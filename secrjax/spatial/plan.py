@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from secrjax.design.rows import Indices
 from secrjax.inference.devices import Compute
 from secrjax.inference.shapes import bucket, padded
 from secrjax.spatial.factored import SEEN, Block
@@ -15,7 +16,6 @@ from secrjax.spatial.kernel import Chunks, Tiles, Work
 from secrjax.spatial.locality import Reach
 from secrjax.spatial.patches import Patches
 
-Integers = NDArray[np.intp]
 _LIVE_ARRAYS = 24
 """Arrays of an item's size that are alive at once while its Hessian is taken."""
 _GPU_BATCH = 128
@@ -62,12 +62,12 @@ class Shape:
 class _Chunk(NamedTuple):
     block: Block
     origin: NDArray[np.float64]
-    tiles: Integers
-    targets: Integers
-    counted: Integers
-    pairs: Integers
-    terms: Integers
-    sums: Integers
+    tiles: Indices
+    targets: Indices
+    counted: Indices
+    pairs: Indices
+    terms: Indices
+    sums: Indices
     features: list[tuple[Any, Any, Any]]
 
 
@@ -228,7 +228,7 @@ def _centred(patches: Patches) -> NDArray[np.float64]:
     ).transpose(0, 2, 1)
 
 
-def _entries(table: sparse.csr_array, rows: Integers) -> tuple[Any, Any, Any]:
+def _entries(table: sparse.csr_array, rows: Indices) -> tuple[Any, Any, Any]:
     """The slot, column and count of every entry of these rows."""
     starts = table.indptr[rows]
     lengths = table.indptr[rows + 1] - starts
@@ -238,7 +238,7 @@ def _entries(table: sparse.csr_array, rows: Integers) -> tuple[Any, Any, Any]:
 
 
 def _chunk(
-    block: Block, origin: NDArray[np.float64], tiles: Integers, targets: Integers, near: NDArray[np.bool_]
+    block: Block, origin: NDArray[np.float64], tiles: Indices, targets: Indices, near: NDArray[np.bool_]
 ) -> _Chunk:
     factors = block.factors
     features = [_entries(table, targets) for table in (factors.survived, factors.caught, factors.terms)]
@@ -253,7 +253,7 @@ def _chunk(
     return _Chunk(block, origin, tiles, targets, counted, pairs, terms, sums, features)
 
 
-def _fill(chunks: list[_Chunk], shape: Shape) -> tuple[Chunks, Integers, Integers]:
+def _fill(chunks: list[_Chunk], shape: Shape) -> tuple[Chunks, Indices, Indices]:
     def zeros(*lengths: int, dtype: Any = float) -> Any:
         return np.zeros((len(chunks) + 1, *lengths), dtype)
 

@@ -8,15 +8,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from secrjax.data.capthist import Capthist
-from secrjax.data.columns import label, missing, sorted_labels
+from secrjax.data.columns import missing
 from secrjax.data.mask import Mask
+from secrjax.design.classes import NORMAL_EFFECT
 from secrjax.design.formula import Formula
-from secrjax.design.matrix import factor, frame
+from secrjax.design.rows import factor, frame
 from secrjax.errors import DataError, ModelError, listing, suggestion
 
 BEHAVIOURS = ("b", "B", "bk", "Bk")
 COORDINATES = ("x", "y", "x2", "y2", "xy")
-NORMAL_EFFECT = "hnormal"
 
 
 class Predictors:
@@ -80,22 +80,15 @@ def occasion_table(capthist: Capthist, names: Collection[str]) -> pd.DataFrame:
     )
 
 
-def animal_column(capthist: Capthist, name: str, complete: bool = True) -> NDArray[Any]:
-    """A covariate of the animals of all sessions. If `complete`, a missing value is an error."""
+def animal_column(capthist: Capthist, name: str) -> NDArray[Any]:
+    """A covariate of the animals of all sessions. A missing value is an error."""
     covariates = capthist.covariates
     if name not in covariates:
         raise ModelError(f'"{name}" is not a covariate of the animals. {suggestion(name, covariates)}')
-    if complete and missing(covariates[name]).any():
+    if missing(covariates[name]).any():
         names = [f"{animal} (session {one.name})" for one in capthist.sessions for animal in one.animals]
         require_complete(covariates[name], name, "animal", names, "fill it in, or use hcov for a class")
     return covariates[name]
-
-
-def levels_of(column: NDArray[Any]) -> tuple[NDArray[np.intp], list[str]]:
-    """Each value's place among the sorted levels, -1 where it is missing; and the levels."""
-    codes, seen = pd.factorize(column)
-    levels = sorted_labels(map(label, seen))
-    return np.array([*(levels.index(label(value)) for value in seen), -1])[codes], levels
 
 
 def require_complete(column: Any, name: str, owner: str, owners: Any, remedy: str = "fill it in") -> None:
@@ -103,22 +96,6 @@ def require_complete(column: Any, name: str, owner: str, owners: Any, remedy: st
         raise DataError(
             f'Covariate "{name}" is missing for {owner} {listing(np.asarray(owners)[absent])}; {remedy}.'
         )
-
-
-def distinct(table: pd.DataFrame) -> tuple[NDArray[np.intp], pd.DataFrame]:
-    """The distinct rows of a table in order of appearance, and each row's place among them."""
-    codes = np.zeros(len(table), np.intp)
-    for name in table.columns:
-        codes = pd.factorize(codes * len(table) + pd.factorize(table[name])[0])[0]
-    return codes, take(table, np.unique(codes, return_index=True)[1])
-
-
-def take(table: pd.DataFrame, rows: Any) -> pd.DataFrame:
-    return frame({str(name): table[name].array[rows] for name in table.columns}, len(rows))
-
-
-def beside(*tables: pd.DataFrame) -> pd.DataFrame:
-    return frame({str(name): table[name].array for table in tables for name in table.columns}, len(tables[0]))
 
 
 def _table(

@@ -13,6 +13,7 @@ from scipy.special import gammaln, xlogy
 from secrjax.data.buffer import buffer_masks, rough_sigma
 from secrjax.data.capthist import Capthist
 from secrjax.data.mask import Mask
+from secrjax.design.classes import NORMAL_EFFECT, median_rows, mirrored, varying_normally
 from secrjax.design.model import Model
 from secrjax.design.parameters import Quantity, Vector
 from secrjax.errors import DataError, FitWarning, ModelError, listing
@@ -26,7 +27,7 @@ from secrjax.spatial.factored import Factored
 from secrjax.spatial.integrals import Integrals
 from secrjax.spatial.objective import Tiled, checked_objective
 from secrjax.spatial.plan import Shape
-from secrjax.spatial.predictors import COORDINATES, NORMAL_EFFECT
+from secrjax.spatial.predictors import COORDINATES
 from secrjax.spatial.simulate import resample_capthist, simulate_capthist
 from secrjax.spatial.start import starting_values
 
@@ -91,13 +92,13 @@ class SpatialProblem(Problem):
     def kind(self) -> str:
         """Groups and known classes change what the likelihood is a probability of."""
         model = self.model
-        form = {"conditional": "conditional", "poisson": "full Poisson", "binomial": "full binomial"}[
-            self.form
+        forms = {"conditional": "conditional", "poisson": "full Poisson", "binomial": "full binomial"}
+        details = [
+            f"{forms[self.form]} likelihood",
+            *[f"groups {listing(model.groups)}"] * bool(model.groups),
+            *[f"hcov {model.hcov}"] * bool(model.hcov),
         ]
-        details = [f"groups {listing(model.groups)}"] * bool(model.groups) + [f"hcov {model.hcov}"] * bool(
-            model.hcov
-        )
-        return f"spatial, {form} likelihood" + "".join(f", {detail}" for detail in details)
+        return f"spatial, {', '.join(details)}"
 
     @property
     def fit_class(self) -> "type[Fit]":
@@ -160,52 +161,32 @@ class SpatialProblem(Problem):
         return starting_values(self.data, self.design, self.sigma, self.form == "binomial")
 
     def starts(self, centre: Vector) -> list[Vector]:
-        centre = centre.copy()
-        for parameter in self._varying_normally():
-            if np.allclose(parameter.linked(centre), self._mirrored(parameter.name, centre)):
+        centre, classes, model = centre.copy(), self.design.classes, self.model
+        for parameter in varying_normally(self.parameters):
+            if np.allclose(parameter.linked(centre), mirrored(parameter, centre)):  # a stationary point
                 centre[parameter.columns] += parameter.solve(0.3 * parameter.rows[NORMAL_EFFECT].to_numpy())
-        mixture = self.design.classes.mixture
-        if mixture is None:
+        mostly_known = (classes.known(self.data.covariates, self.data.n_animals) >= 0).mean() > 0.5
+        if classes.mixture is None or (mostly_known and not model.starts):
             return [centre]
-        if (
-            self.model.hcov
-            and self.design.classes.possible(self.data).all(axis=1).mean() < 0.5
-            and not self.model.starts
-        ):
-            return [centre]
-        starts = mixture.starts(
-            self.parameters, centre, self.model.starts or DEFAULT_STARTS * (len(mixture) - 1), 0.6
+        count = model.starts or DEFAULT_STARTS * (classes.n_finite - 1)
+        return [centre] * (model.start is not None) + classes.mixture.starts(
+            self.parameters, centre, count, 0.6
         )
-        return [centre] * (self.model.start is not None) + starts
 
     def canonical(self, values: Vector) -> Vector:
-        """Latent classes in rising order, and a normal effect that raises the first parameter that
-        it enters.
-        """
-        normal = self._varying_normally()
-        if normal and normal[0].linked(values) @ normal[0].rows[NORMAL_EFFECT].to_numpy() < 0:
-            mirrored = values.copy()
-            for parameter in normal:
-                mirrored[parameter.columns] = parameter.solve(self._mirrored(parameter.name, values))
-            values = mirrored
-        mixture = self.design.classes.mixture
-        return values if mixture is None or self.model.hcov else mixture.order(self.parameters, values)
+        return self.design.classes.ordered(self.parameters, values)
 
     def quantities(self, newdata: pd.DataFrame | None = None) -> list[Quantity]:
-        found = []
-        for name, parameter in self.parameters.items():
-            if name == "D":
-                found.append(derived.density_quantity(self, newdata))
-            elif name == "pmix" and self.design.classes.mixture:
-                found.append(self.design.classes.mixture.quantity(self.parameters, newdata))
-            else:
-                asked = newdata
-                if NORMAL_EFFECT in parameter.variables and (newdata is None or NORMAL_EFFECT not in newdata):
-                    asked = (pd.DataFrame(index=[0]) if newdata is None else newdata).assign(
-                        **{NORMAL_EFFECT: 0.0}
-                    )
-                found.append(self.parameters.quantity(name, parameter.typical_rows(asked)))
-        return found + derived.growth_quantity(self, newdata)
+        parameters, mixture = self.parameters, self.design.classes.mixture
+        return [
+            derived.density_quantity(self, newdata),
+            *(
+                parameters.quantity(name, median_rows(parameters[name], newdata))
+                for name in self.design.detection.names
+            ),
+            *([mixture.quantity(parameters, newdata)] if mixture else []),
+            *derived.growth_quantity(self, newdata),
+        ]
 
     @property
     def predictors(self) -> set[str]:
@@ -247,20 +228,6 @@ class SpatialProblem(Problem):
                     "robust to this, but g0 is biased low."
                 )
             )
-        if self.design.classes.normal:
-            finer = self.model.update(quadrature=min(2 * self.model.quadrature + 1, 150))
-            other = SpatialProblem(self.data, finer, self.compute, self.mask)
-            moved = other.parameters.working(self.parameters.transform @ values)
-            change = (
-                other.objective(moved).value_and_gradient(moved)[0] - objective.value_and_gradient(values)[0]
-            )
-            if abs(change) > 0.05:
-                doubts.append(
-                    FitWarning(
-                        f"With twice the nodes the log likelihood changes by {change:.2g}; raise "
-                        "`quadrature`."
-                    )
-                )
         return doubts
 
     def saturated(self) -> tuple[float, int]:
@@ -277,13 +244,4 @@ class SpatialProblem(Problem):
         return expected_counts(self, values)
 
     def latent_classes(self) -> dict[str, int]:
-        classes = self.design.classes
-        finite = {"pmix": len(classes.mixture)} if classes.mixture and not self.model.hcov else {}
-        return finite | ({NORMAL_EFFECT: 2} if classes.normal else {})
-
-    def _varying_normally(self) -> list[Any]:
-        return [parameter for parameter in self.parameters.values() if NORMAL_EFFECT in parameter.variables]
-
-    def _mirrored(self, name: str, values: Vector) -> Vector:
-        rows = self.parameters[name].rows
-        return self.parameters.matrix(name, rows.assign(**{NORMAL_EFFECT: -rows[NORMAL_EFFECT]})) @ values
+        return self.design.classes.hidden

@@ -7,11 +7,11 @@ from scipy.spatial.distance import cdist
 from secrjax.data.capthist import Capthist
 from secrjax.data.grid import grid_problems
 from secrjax.data.mask import Mask
+from secrjax.design.classes import NORMAL_EFFECT
 from secrjax.design.parameters import Vector
 from secrjax.errors import FitWarning, MaskWarning
 from secrjax.spatial.design import SpatialDesign
 from secrjax.spatial.factored import Factored
-from secrjax.spatial.predictors import NORMAL_EFFECT
 
 MOST_BIAS = 0.01
 _POINTS_BEYOND = 600

@@ -10,13 +10,12 @@ from scipy.spatial.distance import cdist
 from secrjax.data.capthist import Capthist, Session
 from secrjax.data.columns import missing
 from secrjax.design.parameters import Vector
+from secrjax.design.rows import Indices
 from secrjax.errors import LimitError
 from secrjax.spatial.design import SpatialDesign
 
 MOST_ANIMALS = 20_000_000
 _PAIRS_AT_ONCE = 1_000_000
-
-Integers = NDArray[np.intp]
 
 
 def simulate_capthist(
@@ -36,7 +35,7 @@ def simulate_capthist(
     sessions = []
     for number, session in enumerate(template.sessions):
         parts, donors = [np.zeros((0, 4), np.intp)], []
-        classes: list[Integers] = []
+        classes: list[Indices] = []
         for unit in np.flatnonzero(design.session == number).tolist():
             centres = _centres(design, unit, values, scale[unit], fixed_size, rng)
             latent = rng.choice(len(design.classes), len(centres), p=np.exp(log_classes[unit]))
@@ -64,9 +63,9 @@ def detect(
     unit: int,
     linked: NDArray[np.float64],
     centres: NDArray[np.float64],
-    latent: Integers,
+    latent: Indices,
     rng: np.random.Generator,
-) -> Integers:
+) -> Indices:
     """The detections (animal, occasion, detector, count) of animals of one unit, occasion by occasion."""
     detection, layout = design.detection, design.detection.layouts[design.layout[unit]]
     rows = detection.rows(design.layout[unit], design.profile[unit])
@@ -99,7 +98,7 @@ def detect(
     return np.vstack(found)
 
 
-def resample_capthist(capthist: Capthist, counts: Integers, rng: np.random.Generator) -> Capthist:
+def resample_capthist(capthist: Capthist, counts: Indices, rng: np.random.Generator) -> Capthist:
     """This many of each session's animals, drawn with replacement."""
     sessions = []
     for session, count in zip(capthist.sessions, counts, strict=True):
@@ -135,7 +134,7 @@ def _centres(
     return surface.xy[cells] + surface.spacing * (rng.random((count, 2)) - 0.5)  # type: ignore[no-any-return]
 
 
-def _reveal(borrowed: NDArray[Any], design: SpatialDesign, latent: Integers) -> NDArray[Any]:
+def _reveal(borrowed: NDArray[Any], design: SpatialDesign, latent: Indices) -> NDArray[Any]:
     """The animals' classes, unknown as often as in the template."""
     levels = np.array(design.classes.mixture.levels).astype(borrowed.dtype)  # type: ignore[union-attr]
     return np.where(missing(borrowed), borrowed, levels[design.classes.finite[latent]])

@@ -86,7 +86,8 @@ def test_replicates_have_the_expected_counts_and_rate_of_loss(study, options):
     replicate = problem.with_data(problem.simulate(values, rng))
     for name, table in replicate.counts(values).items():
         assert near(table["observed"], problem.counts(values)[name]["expected"])
-    assert problem.with_data(problem.resample(rng)).caught.sum() == data.n_animals
+    resampled = problem.resample(rng, values)
+    assert problem.with_data(resampled).caught.sum() == resampled.n_animals
 
 
 def test_resampling_all_n_animals_makes_the_number_caught_binomial(study):

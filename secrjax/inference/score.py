@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from secrjax.api.families import make_problem
 from secrjax.design.formula import parse
 from secrjax.design.model import Model
 from secrjax.errors import FitError, ModelError
@@ -27,7 +26,7 @@ def score_test(fit: Fit, *candidates: str) -> pd.DataFrame:
     for candidate in candidates:
         ((name, terms),) = Model(candidate).formulas.items()
         model = fit.model.update(f"{name} ~ {fit.model.formulas.get(name, '1')} + {terms}", start=None)
-        problem = make_problem(base.data, model, base.compute, **base.setting)
+        problem = base.with_model(model)
         df = problem.parameters.size - base.parameters.size
         if df < 1 or problem.latent_classes() != base.latent_classes() or parse(name, terms).smooths:
             raise ModelError(
