@@ -1,6 +1,5 @@
 """The standard set of closed-population models: fitted, tabulated, tested and averaged in one call."""
 
-import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,13 +14,12 @@ from secrjax.closed.abundance import log_normal_limits
 from secrjax.closed.summary import as_histories
 from secrjax.data.capthist import Capthist
 from secrjax.data.histories import Histories
-from secrjax.design.formula import parse
 from secrjax.design.model import Model
 from secrjax.errors import FitError, FitWarning, ModelError, choice, listing
 from secrjax.inference import tables
 from secrjax.inference.compare import compare
-from secrjax.inference.fit import Fit
 from secrjax.inference.lrt import lr_test
+from secrjax.inference.nesting import is_nested
 
 STANDARD = {
     "M0": "p ~ 1",
@@ -97,29 +95,15 @@ def _tests(fits: Fits, replicates: int, seed: int | None) -> pd.DataFrame:
     rows = {}
     fitted = [name for name, fit in fits.items() if fit._estimate.stationary]
     for simple, rich in permutations(fitted, 2):
-        if _nested(fits[simple], fits[rich]):
+        few, many = fits[simple], fits[rich]
+        if few.n_parameters < many.n_parameters and is_nested(few._problem, many._problem):
             try:
-                rows[simple, rich] = lr_test(fits[simple], fits[rich], replicates=replicates, seed=seed)
+                rows[simple, rich] = lr_test(few, many, replicates=replicates, seed=seed)
             except FitError as error:
                 warnings.warn(FitWarning(f"{simple} against {rich} is not tested. {error}"), stacklevel=3)
     index = pd.MultiIndex.from_tuples(list(rows), names=["simple", "rich"])
     columns = ["statistic", "df", "p", "null"]
     return pd.DataFrame([row[columns].tolist() for row in rows.values()], index, columns)
-
-
-def _nested(simple: Fit, rich: Fit) -> bool:
-    """Whether `rich` has every term of `simple`, and at least as many classes of each kind."""
-    few, many = (fit._problem.latent_classes() for fit in (simple, rich))
-    enough = all(count <= many.get(name, 0) for name, count in few.items())
-    return enough and _terms(simple) <= _terms(rich) and simple.n_parameters < rich.n_parameters
-
-
-def _terms(fit: Fit) -> set[frozenset[str]]:
-    """The terms of p, without the number of classes in `h2`, `t3` and the like."""
-    formula = parse("p", fit.model.formulas.get("p", "1"))
-    terms = [[factor.expr for factor in term.factors] for term in formula.terms]
-    terms += [[repr(smooth)] for smooth in formula.smooths]
-    return {frozenset(re.sub(r"^([ht])\d+$", r"\1#", name) for name in term) for term in terms}
 
 
 def _averaged(fits: Fits, table: pd.DataFrame, level: float) -> pd.DataFrame:

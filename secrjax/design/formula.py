@@ -85,7 +85,7 @@ def parse(parameter: str, terms: str) -> Formula:
             variables.append(frozenset(found[0].variables))
         else:
             plain.append(term)
-            variables.append(frozenset().union(*(_variables(text, factor) for factor in term.factors)))
+            variables.append(frozenset().union(*(variables_of(text, factor) for factor in term.factors)))
     return Formula(text, formulaic.SimpleFormula(plain), tuple(variables), tuple(smooths))
 
 
@@ -114,7 +114,7 @@ def _syntax(text: str, factor: Factor) -> tuple[ast.Expression, dict[str, str]]:
     return tree, quoted
 
 
-def _variables(text: str, factor: Factor) -> frozenset[str]:
+def variables_of(text: str, factor: Factor) -> frozenset[str]:
     if factor.eval_method is not Factor.EvalMethod.PYTHON:
         return frozenset([factor.expr] if factor.eval_method is Factor.EvalMethod.LOOKUP else [])
     tree, quoted = _syntax(text, factor)

@@ -1,6 +1,5 @@
 """Likelihood ratio tests."""
 
-import re
 from concurrent.futures import Executor
 from functools import partial
 
@@ -10,13 +9,11 @@ from scipy.special import chdtrc
 from secrjax.errors import FitError, choice
 from secrjax.inference.compare import comparable
 from secrjax.inference.fit import Fit
+from secrjax.inference.nesting import is_nested
 from secrjax.inference.problem import Problem
 from secrjax.inference.refit import Refit, refit_many, split_failures
 from secrjax.inference.search import solve
 from secrjax.inference.seeds import seeds_for
-
-_FULL_FACTORS = {"t", "session", "g", "age", "cohort"}
-"""Factors that contain any predictor which is constant within their levels, as t contains T."""
 
 
 def lr_test(
@@ -28,8 +25,7 @@ def lr_test(
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> pd.Series:
-    """The likelihood ratio test of `simple` against `rich`: `statistic`, `df`, `p` and its `null`
-    distribution.
+    """The likelihood ratio test of `simple` against `rich`: `statistic`, `df`, `p` and the `null`.
 
     `method` is "standard" (chi-squared), "boundary" (a 50:50 mixture of chi-squares, for a first
     split into two latent classes; Pledger 2000, section 3) or "monte-carlo" (surveys simulated from
@@ -86,18 +82,7 @@ def _require_nested(simple: Fit, rich: Fit, statistic: float, df: float) -> None
         raise FitError(
             "The second model must have more parameters than the first; give the simpler one first."
         )
-    nested = (
-        simple.model.detectfn == rich.model.detectfn
-        and rich.model.fixed.items() <= simple.model.fixed.items()
-    )
-    for name, parameter in simple._problem.parameters.items():
-        other = rich._problem.parameters.get(name)
-        own = {one for one in parameter.variables if not re.fullmatch(r"[ht]\d+", one)}
-        if other is not None:
-            nested &= own <= other.variables or bool(
-                other.variables & _FULL_FACTORS and not own & {"b", "B", "bk", "Bk"}
-            )
-    if not nested:
+    if not is_nested(simple._problem, rich._problem):
         raise FitError('These models are not nested. Compare them by AIC, or use method = "monte-carlo".')
     if statistic < -1e-3:
         raise FitError(

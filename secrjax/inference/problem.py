@@ -107,6 +107,11 @@ class Problem(ABC):
         return True
 
     @property
+    def tied(self) -> dict[str, str]:
+        """Parameters of richer models that this one holds equal to one of its own."""
+        return {}
+
+    @property
     def predictors(self) -> set[str]:
         """The columns of new data that a prediction reads."""
         return {name for parameter in self.parameters.values() for name in parameter.variables}

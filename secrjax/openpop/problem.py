@@ -107,6 +107,10 @@ class OpenProblem(Problem):
         return _FITS.get(self.model.family, OpenFit)
 
     @property
+    def tied(self) -> dict[str, str]:
+        return {"gamma_prime": "gamma"} if self.model.emigration == "random" else {}
+
+    @property
     def predictors(self) -> set[str]:
         shown = {"pent": {"t"}, "psi": {"state", "tostate"}}
         return super().predictors.union(*(shown[name] for name in shown.keys() & self.parameters.keys()))

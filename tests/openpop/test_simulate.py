@@ -73,7 +73,9 @@ def test_a_replicate_keeps_the_releases_and_the_rate_of_loss_on_capture(written,
     assert counts["1100", True] == pytest.approx(8000 * 0.4 * 0.25, abs=4 * 27)
     expected = problem.counts(values)["occasion"].expected
     assert list(expected) == pytest.approx([3200, 5400 * 0.4, 5400 * 0.8 * 0.4])
-    assert problem.with_data(problem.resample(np.random.default_rng(1), values)).parameters is problem.parameters
+    assert (
+        problem.with_data(problem.resample(np.random.default_rng(1), values)).parameters is problem.parameters
+    )
 
 
 def test_rows_without_animals_and_the_order_of_rows_do_not_matter():
