@@ -39,7 +39,7 @@ from .io.histories import read_histories as read_histories
 from .io.masks import add_covariates as add_covariates
 from .io.masks import make_mask as make_mask
 from .io.masks import read_mask as read_mask
-from .io.masks import read_polygon as read_polygon
+from .io.polygons import read_polygon as read_polygon
 from .report.geotiff import write_geotiff as write_geotiff
 
 __version__: str

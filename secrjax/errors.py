@@ -63,13 +63,18 @@ def listing(names: Iterable[object]) -> str:
     return ", ".join(words[:MOST_NAMES_SHOWN]) + (f" and {hidden} more" if hidden > 0 else "")
 
 
+def nearest(word: object, known: Iterable[object]) -> str | None:
+    """The known name that `word` may be a slip for."""
+    folded = {str(name).casefold(): str(name) for name in reversed(list(known))}
+    close = difflib.get_close_matches(str(word).casefold(), folded, n=1)
+    return folded[close[0]] if close else None
+
+
 def suggestion(word: object, known: Iterable[object]) -> str:
     """A sentence that offers the nearest known name, or lists them where none is near."""
-    names = [str(name) for name in known]
-    folded = {name.casefold(): name for name in reversed(names)}
-    nearest = difflib.get_close_matches(str(word).casefold(), folded, n=1)
-    if nearest:
-        return f'Did you mean "{folded[nearest[0]]}"?'
+    names = list(known)
+    if (meant := nearest(word, names)) is not None:
+        return f'Did you mean "{meant}"?'
     return f"Choose from: {listing(names)}." if names else "There are none."
 
 

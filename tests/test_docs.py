@@ -1,6 +1,4 @@
-"""The examples in the README and the manual run, their links lead somewhere, and public names are
-documented.
-"""
+"""The examples in the README and the manual run, and their links lead somewhere."""
 
 import inspect
 import re

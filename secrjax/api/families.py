@@ -1,5 +1,6 @@
 """Which family's `Problem` a model needs."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from secrjax.data.capthist import Capthist
@@ -39,3 +40,9 @@ def make_problem(data: Any, model: Model, compute: Compute, mask: Any = None) ->
     from secrjax.openpop.problem import OpenProblem
 
     return OpenProblem(histories, model, compute)
+
+
+def checked_models(models: Any) -> Mapping[str, Model]:
+    if not isinstance(models, Mapping) or not all(isinstance(model, Model) for model in models.values()):
+        raise ModelError('Give the models as a dict, as in {"null": Model(), "b": Model("g0 ~ b")}.')
+    return models

@@ -2,15 +2,31 @@
 
 import time
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 from secrjax.api.families import make_problem, split_options
+from secrjax.data.capthist import Capthist
+from secrjax.data.histories import Histories
 from secrjax.design.model import Model
 from secrjax.inference.likelihood import Likelihood
 from secrjax.inference.search import solve
 
+if TYPE_CHECKING:
+    from secrjax.closed.fit import ClosedFit
+    from secrjax.spatial.fit import SpatialFit
 
-def fit(data: Any, *formulas: str | Model, mask: Any = None, **options: Any) -> Any:
+
+@overload
+def fit(
+    data: Capthist | Histories, *formulas: str, family: Literal["closed"], **options: Any
+) -> "ClosedFit": ...
+@overload
+def fit(
+    data: Capthist, *formulas: str, mask: Any = None, family: Literal["spatial"] = ..., **options: Any
+) -> "SpatialFit": ...
+@overload
+def fit(data: Capthist | Histories, *formulas: str | Model, mask: Any = None, **options: Any) -> Any: ...
+def fit(data: Capthist | Histories, *formulas: str | Model, mask: Any = None, **options: Any) -> Any:
     """Fit a model by maximum likelihood, and return its `Fit`.
 
     Args:

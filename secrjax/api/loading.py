@@ -9,7 +9,7 @@ from secrjax.data.capthist import Capthist, Session
 from secrjax.data.histories import Histories
 from secrjax.data.mask import Mask
 from secrjax.data.traps import Traps
-from secrjax.design.model import Model
+from secrjax.design.model import Model, written
 from secrjax.errors import ModelError
 from secrjax.inference import archive
 from secrjax.inference.devices import Compute
@@ -34,7 +34,7 @@ def load(path: str | os.PathLike[str], *, detectfn: Callable[..., Any] | None = 
             raise ModelError(
                 f"the model has {own if stored['custom_detectfn'] else 'no detection function of its own'}."
             )
-        formulas = (f"{name} ~ {terms}" for name, terms in stored["formulas"].items())
+        formulas = written(stored["formulas"])
         model = Model(*formulas, **stored["options"] | ({"detectfn": detectfn} if detectfn else {}))
         fit = restore(make_problem(saved["data"], model, options, **saved["setting"]), saved)
         if detectfn:

@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from itertools import product
 from typing import Any, NamedTuple
 
-from secrjax.api.families import make_problem, split_options
+from secrjax.api.families import checked_models, make_problem, split_options
 from secrjax.api.store import Store
 from secrjax.data.buffer import buffer_masks
 from secrjax.data.capthist import Capthist
@@ -82,16 +82,11 @@ def fit_many(
             unless the data, the mask or the model has changed.
         options: those of `fit`, applied to every model.
     """
-    if not isinstance(models, Mapping) or not all(isinstance(model, Model) for model in models.values()):
-        raise ModelError('Give the models as a dict, as in {"null": Model(), "b": Model("g0 ~ b")}.')
     compute = split_options((), options)[1]
     compute.require_device()
-    models = {name: split_options((model,), options)[0] for name, model in models.items()}
-    if (
-        mask is None
-        and isinstance(data, Capthist)
-        and any(model.family == "spatial" for model in models.values())
-    ):
+    models = {name: split_options((model,), options)[0] for name, model in checked_models(models).items()}
+    spatial = any(model.family == "spatial" for model in models.values())
+    if mask is None and spatial and isinstance(data, Capthist):
         mask = buffer_masks(data, None, None)
     store = Store(out, data, mask, compute)
     done: dict[str, Any] = {name: fit for name, model in models.items() if (fit := store.find(name, model))}

@@ -1,16 +1,17 @@
 """Simulate data from stated true values."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from secrjax.api.families import split_options
+from secrjax.closed.scenario import ClosedScenario
 from secrjax.design.model import OPTIONS, Model
 from secrjax.errors import ModelError
 from secrjax.inference.seeds import generator
-from secrjax.spatial.scenario import Scenario
+from secrjax.openpop.scenario import OpenScenario
+from secrjax.spatial.scenario import SpatialScenario
+
+Scenario = SpatialScenario | ClosedScenario | OpenScenario
 
 
 def simulate(
@@ -32,43 +33,22 @@ def simulate(
             that is `sessions`, `mask`, `occasion_covariates`, `session_covariates`, and `covariates`:
             a table whose rows are the kinds of animal, all equally common.
     """
-    draw, _ = simulator(design, occasions, coefficients, settings)
-    return draw(generator(seed))
+    return make_scenario(design, occasions, coefficients, settings)(generator(seed))
 
 
-def simulator(
+def make_scenario(
     design: tuple[Any, ...],
     occasions: Any,
     coefficients: Mapping[str, Any] | None,
     settings: Mapping[str, Any],
-) -> tuple[Callable[[np.random.Generator], Any], Callable[[], dict[str, float]]]:
-    """A function that draws one data set, and one that gives the true values of the constant parameters."""
-    traps = design[0] if design and not isinstance(design[0], str | Model) else None
-    formulas = design[traps is not None :]
-    model = split_options(formulas, {name: value for name, value in settings.items() if name in OPTIONS})[0]
-    arguments = (
-        dict(coefficients or {}),
-        {name: value for name, value in settings.items() if name not in OPTIONS},
-    )
+) -> Scenario:
+    traps: Any = design[0] if design and not isinstance(design[0], str | Model) else None
+    options = {name: value for name, value in settings.items() if name in OPTIONS}
+    rest = {name: value for name, value in settings.items() if name not in OPTIONS}
+    model = split_options(design[traps is not None :], options)[0]
     if model.family == "spatial":
-        scenario = Scenario(traps, model, occasions, arguments[0], **arguments[1])  # type: ignore[arg-type]
-        return scenario, lambda: scenario.truth
+        return SpatialScenario(traps, model, occasions, coefficients or {}, **rest)
     if traps is not None:
         raise ModelError(f'family = "{model.family}" has no locations, so it takes no traps.')
-    if model.family == "closed":
-        from secrjax.closed.simulate import closed_truth as truth
-        from secrjax.closed.simulate import simulate_closed as draw
-    else:
-        from secrjax.openpop.simulate import open_truth as truth  # type: ignore[no-redef]
-        from secrjax.openpop.simulate import simulate_open as draw  # type: ignore[no-redef]
-    return partial(_draw, draw, model, occasions, arguments), partial(truth, model, occasions, *arguments)
-
-
-def _draw(
-    function: Callable[..., Any],
-    model: Model,
-    occasions: Any,
-    arguments: tuple[Any, Any],
-    rng: np.random.Generator,
-) -> Any:
-    return function(model, occasions, rng, *arguments)
+    scenario = ClosedScenario if model.family == "closed" else OpenScenario
+    return scenario(model, occasions, coefficients or {}, rest)

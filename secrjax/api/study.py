@@ -1,16 +1,17 @@
 """Simulation studies: the bias, precision and coverage of models on a design."""
 
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from secrjax.api.families import make_problem
-from secrjax.api.simulation import simulator
+from secrjax.api.families import checked_models, make_problem
+from secrjax.api.simulation import Scenario, make_scenario
 from secrjax.design.model import Model
-from secrjax.errors import ModelError, SecrjaxError
+from secrjax.errors import FitWarning, ModelError, SecrjaxError
 from secrjax.inference import tables
 from secrjax.inference.devices import Compute
 from secrjax.inference.search import solve
@@ -18,6 +19,7 @@ from secrjax.inference.seeds import seeds_for
 from secrjax.inference.tasks import spread
 
 _REPLICATES_IN_A_TASK = 10
+_COUNTS = ("animals", "detections")
 
 
 def study(
@@ -40,46 +42,39 @@ def study(
     intervals count as missing the truth. Rows `animals` and `detections` describe the surveys.
     """
     settings = dict(scenario)
-    design = (
-        *filter(lambda traps: traps is not None, [settings.pop("traps", None)]),
-        *settings.pop("formulas", ()),
-    )
     if "seed" in settings:
         raise ModelError("A scenario takes no seed; the study's seed sets every replicate.")
-    draw, truth = simulator(
+    traps, formulas = settings.pop("traps", None), settings.pop("formulas", ())
+    design = (*[traps] * (traps is not None), *([formulas] if isinstance(formulas, str) else formulas))
+    draw = make_scenario(
         design, settings.pop("occasions", None), settings.pop("coefficients", None), settings
     )
     options, seeds = Compute.from_options(compute), seeds_for(replicates, seed)
     # A slip in a model shows at once, not as a thousand failures.
-    pilot = next(
-        (data for data in (draw(np.random.default_rng(one)) for one in seeds) if data.n_animals), None
-    )
-    for model in models.values() if pilot else ():
-        make_problem(pilot, model, options, mask)
-    groups = [
-        seeds[first : first + _REPLICATES_IN_A_TASK] for first in range(0, len(seeds), _REPLICATES_IN_A_TASK)
-    ]
-    outcomes = dict(
-        spread(_replicates, [(draw, models, options, mask, group) for group in groups], executor, "Study")
-    )
-    rows = [row for _, outcome in sorted(outcomes.items()) if isinstance(outcome, list) for row in outcome]
-    if not rows:
-        raise outcomes[0]  # type: ignore[misc]
-    results = pd.DataFrame(rows, columns=["model", "parameter", *tables.COLUMNS])
-    true = truth()
+    surveys = (draw(np.random.default_rng(one)) for one in seeds)
+    if pilot := next((data for data in surveys if data.n_animals), None):
+        for model in checked_models(models).values():
+            make_problem(pilot, model, options, mask)
+    firsts = range(0, len(seeds), _REPLICATES_IN_A_TASK)
+    tasks = [(draw, models, options, mask, seeds[first : first + _REPLICATES_IN_A_TASK]) for first in firsts]
+    outcomes = [outcome for _, outcome in sorted(spread(_replicates, tasks, executor, "Study"))]
+    errors = [outcome for outcome in outcomes if isinstance(outcome, Exception)]
+    if len(errors) == len(outcomes):
+        raise errors[0]
+    if errors:
+        message = f"{len(errors)} batches of surveys were lost, and count as failed. The first: {errors[0]!r}"
+        warnings.warn(FitWarning(message), stacklevel=2)
+    rows = [row for outcome in outcomes if isinstance(outcome, list) for row in outcome]
+    results, truth = pd.DataFrame(rows, columns=["model", "parameter", *tables.COLUMNS]), draw.truth
     summaries = {
-        key: _summary(own, true.get(str(key[1]), np.nan), replicates)
-        for key, own in results.groupby(["model", "parameter"], sort=False)  # type: ignore[index]
+        (model, name): _summary(own, truth.get(name, np.nan), replicates, name not in _COUNTS)
+        for (model, name), own in results.groupby(["model", "parameter"], sort=False)
     }
-    return (
-        pd.DataFrame.from_dict(summaries, "index")
-        .rename_axis(["model", "parameter"])
-        .loc[list(results["model"].unique())]
-    )
+    return pd.DataFrame.from_dict(summaries, "index").rename_axis(["model", "parameter"]).loc[list(models)]
 
 
 def _replicates(
-    draw: Callable[[np.random.Generator], Any],
+    draw: Scenario,
     models: Mapping[str, Model],
     compute: Compute,
     mask: Any,
@@ -89,10 +84,8 @@ def _replicates(
     for seed in seeds:
         data = draw(np.random.default_rng(seed))
         for name, model in models.items():
-            rows += [
-                (name, what, count, *[np.nan] * 3)
-                for what, count in (("animals", data.n_animals), ("detections", data.n_detections))
-            ]
+            counts = zip(_COUNTS, (data.n_animals, data.n_detections), strict=True)
+            rows += [(name, what, count, *[np.nan] * 3) for what, count in counts]
             try:
                 fit = solve(make_problem(data, model, compute, mask), review=False)
             except SecrjaxError:
@@ -106,9 +99,9 @@ def _replicates(
     return rows
 
 
-def _summary(own: pd.DataFrame, truth: float, replicates: int) -> dict[str, Any]:
+def _summary(own: pd.DataFrame, truth: float, replicates: int, estimated: bool) -> dict[str, Any]:
     own = own[np.isfinite(own["estimate"])]
-    error, estimated = own["estimate"] - truth, own["se"].notna().any()
+    error, covered = own["estimate"] - truth, (own["lower"] <= truth) & (truth <= own["upper"])
     return {
         "truth": truth,
         "mean": own["estimate"].mean(),
@@ -117,9 +110,7 @@ def _summary(own: pd.DataFrame, truth: float, replicates: int) -> dict[str, Any]
         "rmse": np.sqrt((error**2).mean()),
         "mad": error.abs().median() if np.isfinite(truth) else np.nan,
         "mean_se": own["se"].mean(),
-        "coverage": ((own["lower"] <= truth) & (truth <= own["upper"])).mean()
-        if estimated and np.isfinite(truth)
-        else np.nan,
+        "coverage": covered.mean() if np.isfinite(truth) else np.nan,
         "failed": replicates - len(own),
         "no_se": int(own["se"].isna().sum()) if estimated else 0,
     }

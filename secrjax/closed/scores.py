@@ -8,6 +8,7 @@ from scipy.special import logsumexp, softmax
 from secrjax.closed.design import ClosedDesign
 from secrjax.design.parameters import Vector
 from secrjax.design.rows import Indices
+from secrjax.inference.estimate import loads_on
 
 MOST_PROFILES_PROBED = 400
 _RANK_TOLERANCE = 1e-11
@@ -85,9 +86,7 @@ def unidentified_sessions(design: ClosedDesign, values: Vector, released: bool) 
     triangle = np.linalg.qr(np.vstack(scores), mode="r")
     _, strengths, directions = np.linalg.svd(triangle)
     free = directions[(strengths > _RANK_TOLERANCE * max(strengths[0], 1.0)).sum() :]
-    moved = np.linalg.norm(never_gradient @ free.T, axis=1) > _LOADING * np.linalg.norm(
-        never_gradient, axis=1
-    )
+    moved = loads_on(never_gradient, free.T, _LOADING)
     return [design.sessions[session] for session in np.unique(design.profiles.session[probed[moved[probed]]])]
 
 

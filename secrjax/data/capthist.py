@@ -152,9 +152,7 @@ class Capthist:
         )
 
     def summary(self) -> "pd.DataFrame":
-        """One row a session: its size, recaptures, moves between detectors (and their mean length),
-        effort.
-        """
+        """One row a session: its size, effort, recaptures, and moves between detectors with their mean."""
         import pandas as pd
 
         rows = {}
@@ -181,12 +179,11 @@ class Capthist:
 
         tables = []
         for session in self.sessions:
-            animal, occasion, detector, _ = np.repeat(session.detections, session.detections[:, 3], axis=0).T
-            fatal = session.died[animal] & (occasion + 1 == session.occasions_alive[animal])
+            animal, occasion, detector = file_rows(session)
             columns = {
                 "session": session.name,
                 "animal": np.array(session.animals, dtype=object)[animal],
-                "occasion": np.where(fatal, -1, 1) * (occasion + 1),
+                "occasion": occasion,
                 "detector": np.array(session.traps.ids, dtype=object)[detector],
             }
             covariates = {name: values[animal] for name, values in session.covariates.items()}
@@ -209,3 +206,10 @@ class Capthist:
             occasions=tuple(session.occasions for session in self.sessions),
             session_covariates=self.session_covariates,
         )
+
+
+def file_rows(session: Session) -> NDArray[np.int64]:
+    """The animal, occasion and detector of each detection. Occasions count from 1; a death's is negative."""
+    animal, occasion, detector, _ = np.repeat(session.detections, session.detections[:, 3], axis=0).T
+    fatal = session.died[animal] & (occasion + 1 == session.occasions_alive[animal])
+    return np.array([animal, np.where(fatal, -1, 1) * (occasion + 1), detector])

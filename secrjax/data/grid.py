@@ -53,6 +53,5 @@ def grid_problems(
         "count twice. Remove or correct one."
         for row in rows[:_MOST_LISTED]
     ]
-    return problems + [f"{len(rows) - _MOST_LISTED:,} more cells repeat or overlap."] * (
-        len(rows) > _MOST_LISTED
-    )
+    hidden = len(rows) - len(problems)
+    return [*problems, f"{hidden:,} more cells repeat or overlap."] if hidden else problems

@@ -97,10 +97,10 @@ class Model:
     def update(self, *formulas: str, **options: Any) -> "Model":
         """A copy with these formulas and options in place of its own."""
         merged = dict(self.formulas) | _by_parameter(formulas)
-        return Model(*(f"{name} ~ {terms}" for name, terms in merged.items()), **self.options | options)
+        return Model(*written(merged), **self.options | options)
 
     def __repr__(self) -> str:
-        formulas = [f'"{name} ~ {terms}"' for name, terms in self.formulas.items()]
+        formulas = [f'"{formula}"' for formula in written(self.formulas)]
         options = [
             f"{name}={getattr(value, '__name__', None) or repr(value)}"
             for name, value in self.options.items()
@@ -109,6 +109,11 @@ class Model:
 
 
 OPTIONS = tuple(field.name for field in fields(Model) if field.name != "formulas")
+
+
+def written(formulas: Mapping[str, str]) -> list[str]:
+    """Formulas by parameter, as a user writes them."""
+    return [f"{name} ~ {terms}" for name, terms in formulas.items()]
 
 
 def _by_parameter(formulas: Sequence[str]) -> dict[str, str]:

@@ -124,9 +124,9 @@ def read(path: str | os.PathLike[str], classes: Mapping[str, Callable[..., Any]]
             return np.load(io.BytesIO(file.read(value)), allow_pickle=False)
         if kind == "table":
             return {name: decode(one) for name, one in value.items()}
-        return {"object": objects.__getitem__, "text": lambda one: np.array(one, object), "float": float}[
-            kind
-        ](value)  # type: ignore[operator]
+        if kind == "text":
+            return np.array(value, object)
+        return objects[value] if kind == "object" else float(value)
 
     with zipfile.ZipFile(path) as file:
         if sum(member.file_size for member in file.infolist()) > MOST_BYTES:

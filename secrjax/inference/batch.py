@@ -19,9 +19,7 @@ MOST_EVALUATIONS = 60
 
 
 class Frame(eqx.Module):
-    """The search is over `point` in `centre + root @ point`, where the first fit's information is
-    the identity.
-    """
+    """The search is over `point` in `centre + root @ point`, which the first fit's information scales."""
 
     centre: Float[Array, " coefficient"]
     root: Float[Array, "coefficient coefficient"]

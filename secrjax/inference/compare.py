@@ -1,7 +1,7 @@
 """Compare fits by information criteria, and average over them (Burnham and Anderson 2002)."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -107,10 +107,7 @@ def average_surface(
     import xarray as xr
 
     weighted = _weighted(fits, criterion, c_hat)
-    if (
-        len({digest(fit._problem.setting, _is_covariates) for fit, _ in weighted}) > 1
-        or weighted[0][0].model.family != "spatial"
-    ):
+    if weighted[0][0].model.family != "spatial" or _differ(fit._problem.setting for fit, _ in weighted):
         raise FitError("Surfaces can be averaged only over spatial fits on the same mask.")
     surfaces = xr.broadcast(*(fit.density_surface(session) for fit, _ in weighted))  # type: ignore[attr-defined]
     surfaces = tuple(one.transpose(..., "y", "x") for one in surfaces)
@@ -135,21 +132,20 @@ def comparable(fits: Fits) -> dict[str, Fit]:
                 "different kinds "
                 "of likelihood, so they cannot be compared. Fit both with the same kind."
             )
-        if other.data is not fit.data and digest(other.data, _is_covariates) != digest(
-            fit.data, _is_covariates
-        ):
+        if other.data is not fit.data and _differ([other.data, fit.data]):
             raise FitError(
                 f'Models "{first}" and "{name}" were fitted to different data, so they cannot be compared.'
             )
-    if len({digest(one._problem.setting, _is_covariates) for one in named.values()}) > 1:
+    if _differ(one._problem.setting for one in named.values()):
         warnings.warn(
             FitWarning("These fits have different masks, which also moves the likelihood."), stacklevel=3
         )
     return named
 
 
-def _is_covariates(field: str) -> bool:
-    return field.endswith("covariates")
+def _differ(things: Iterable[Any]) -> bool:
+    """Whether data or masks differ in more than their covariates."""
+    return len({digest(one, lambda field: field.endswith("covariates")) for one in things}) > 1
 
 
 def _weighted(fits: Fits, criterion: str, c_hat: float | None) -> list[tuple[Fit, float]]:

@@ -56,8 +56,8 @@ class Compute:
             return tuple(jax.devices(None if self.device == "auto" else self.device))
         except RuntimeError:
             raise DeviceError(
-                f'device = "{self.device}", but JAX finds no such device. For a CUDA card, install the '
-                'extra with `pip install ".[cuda]"`; or choose "auto" or "cpu".'
+                f'device = "{self.device}", but JAX finds no such device. Choose "auto" or "cpu"; or, for a '
+                "CUDA card: pip install 'secrjax[cuda]'."
             ) from None
 
     def require_device(self) -> None:

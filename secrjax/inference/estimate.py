@@ -68,11 +68,18 @@ class Estimate:
 
     def unidentified(self, jacobian: NDArray[np.float64]) -> NDArray[np.bool_]:
         """Which of the quantities with these gradients (rows) move along a flat direction."""
-        return np.linalg.norm(jacobian @ self.flat, axis=-1) > _LOADING * np.linalg.norm(jacobian, axis=-1)
+        return loads_on(jacobian, self.flat)
 
     def se(self, jacobian: NDArray[np.float64]) -> Vector:
         """Standard errors by the delta method; NaN for what is not identified."""
         return np.where(self.unidentified(jacobian), np.nan, np.linalg.norm(jacobian @ self.root, axis=-1))
+
+
+def loads_on(
+    jacobian: NDArray[np.float64], directions: NDArray[np.float64], least: float = _LOADING
+) -> NDArray[np.bool_]:
+    """Which gradients (rows) have more than this share of their length in these directions (columns)."""
+    return np.linalg.norm(jacobian @ directions, axis=-1) > least * np.linalg.norm(jacobian, axis=-1)
 
 
 def diagnose(estimate: Estimate, parameters: Parameters, start: Vector) -> tuple[list[str], int]:
@@ -80,10 +87,7 @@ def diagnose(estimate: Estimate, parameters: Parameters, start: Vector) -> tuple
     if not estimate.estimable or estimate.converged:
         return [], 0
     if not np.isfinite(estimate.scaled_gradient):
-        return [
-            "The likelihood or its derivatives are not finite where the search ended. Try other "
-            "starting values."
-        ], 0
+        return ["The likelihood or its derivatives are not finite where the search ended; give `start`."], 0
     sentences = []
     if not estimate.stationary:
         sentences.append(
@@ -121,6 +125,4 @@ def diagnose(estimate: Estimate, parameters: Parameters, start: Vector) -> tuple
 
 
 def _involved(parameters: Parameters, directions: NDArray[np.float64]) -> str:
-    transform = parameters.transform
-    moved = np.linalg.norm(transform @ directions, axis=1) > _LOADING * np.linalg.norm(transform, axis=1)
-    return parameters.named(moved)
+    return parameters.named(loads_on(parameters.transform, directions))

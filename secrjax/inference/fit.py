@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from secrjax.design.links import IDENTITY
-from secrjax.design.model import Model
+from secrjax.design.model import Model, written
 from secrjax.design.parameters import Quantity
-from secrjax.errors import FitWarning, ModelError, choice, suggestion
+from secrjax.errors import FitWarning, ModelError, choice, nearest
 from secrjax.inference import archive, tables
 from secrjax.inference.bootstrap import Bootstrap, bootstrap
 from secrjax.inference.estimate import Estimate
@@ -177,7 +177,7 @@ class Fit:
         numbers = ("loglik", "n_parameters", "aic", "aicc", "converged", "seconds")
         return {
             "family": self.model.family,
-            "formulas": [f"{name} ~ {terms}" for name, terms in self.model.formulas.items()],
+            "formulas": written(self.model.formulas),
             **{name: tables.plain(getattr(self, name)) for name in numbers},
             "warnings": self.warnings,
             "coefficients": tables.records(self.coefficients),
@@ -254,8 +254,8 @@ class Fit:
             ) from None
         used = sorted(self._problem.predictors)
         for name in table.columns.difference(used):
-            if (hint := suggestion(name, used)).startswith("Did you mean") and hint.split('"')[
-                1
-            ] not in table:
-                raise ModelError(f'newdata: "{name}" is not a predictor of this model. {hint}')
+            if (meant := nearest(name, used)) and meant not in table:
+                raise ModelError(
+                    f'newdata: "{name}" is not a predictor of this model. Did you mean "{meant}"?'
+                )
         return table

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from secrjax.data.capthist import Capthist, Session
+from secrjax.data.capthist import Capthist, Session, file_rows
 from secrjax.data.columns import label
 from secrjax.data.traps import Traps
 from secrjax.errors import DataError
@@ -28,9 +28,7 @@ def write_capthist(
     """
     if not isinstance(capthist, Capthist):
         raise options.wrong("capthist", "a Capthist", capthist)
-    if not all(isinstance(path, str | PathLike) for path in (captures, traps)) or Path(captures) == Path(
-        traps
-    ):
+    if len({Path(path) for path in (captures, traps) if isinstance(path, str | PathLike)}) < 2:
         raise DataError("`captures` and `traps` must be the paths of two different files.")
     sessions, file = capthist.sessions, Path(traps)
     marker = "NONE"
@@ -81,17 +79,12 @@ def write_capthist(
 def _capture_lines(session: Session, names: list[str], marker: str) -> list[str]:
     if not session.animals:
         return [_line([session.name, marker, session.occasions, 0, *[None] * len(names)])]
-    animal, occasion, detector, _ = np.repeat(session.detections, session.detections[:, 3], axis=0).T
-    fatal = session.died[animal] & (occasion + 1 == session.occasions_alive[animal])
     absent = np.full(len(session.animals), None)
     columns = [session.covariates.get(name, absent) for name in names]
     heads = [f"{_word(session.name)} {_word(name)}" for name in session.animals]
     tails = ["".join(f" {_word(one[i])}" for one in columns) for i in range(len(heads))]
     sites = [_word(name) for name in session.traps.ids]
-    signed = np.where(fatal, -1, 1) * (occasion + 1)
-    return [
-        f"{heads[i]} {s} {sites[k]}{tails[i]}\n" for i, s, k in zip(animal, signed, detector, strict=True)
-    ]
+    return [f"{heads[i]} {s} {sites[k]}{tails[i]}\n" for i, s, k in file_rows(session).T]
 
 
 def _trap_text(traps: Traps) -> str:

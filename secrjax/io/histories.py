@@ -74,8 +74,10 @@ def read_histories(
         _refuse(listed | tabled, "tables")
         result = histories.histories()
     elif _is_mark_file(histories):
-        _refuse(listed | tabled | {"missing": missing, "decimal": decimal, "encoding": encoding}, "tables")
-        result = read_inp(histories, layout=layout, group_columns=group_columns, covariates=covariates)
+        _refuse(listed | tabled | {"missing": missing, "decimal": decimal}, "tables")
+        result = read_inp(
+            histories, layout=layout, group_columns=group_columns, covariates=covariates, encoding=encoding
+        )
     else:
         _refuse(
             {"layout": None if layout == "live" else layout, "group_columns": group_columns},

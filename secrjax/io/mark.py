@@ -3,7 +3,6 @@
 import itertools
 import math
 import re
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +13,8 @@ import numpy as np
 
 from secrjax.data.columns import sorted_labels
 from secrjax.data.histories import Histories
-from secrjax.errors import DataError, DataWarning, choice, listing
+from secrjax.errors import DataError, choice, listing
+from secrjax.io.problems import doubt
 from secrjax.io.text import read_text
 
 LAYOUTS = ("live", "live-dead", "recovery", "recovery-matrix")
@@ -53,6 +53,7 @@ def read_inp(
     layout: str = "live",
     group_columns: Mapping[str, Sequence[str]] | None = None,
     covariates: Sequence[str] | None = None,
+    encoding: str | None = None,
 ) -> Histories:
     """Read a MARK file: on each line a history, a frequency for each group, any covariates and ";".
 
@@ -66,7 +67,7 @@ def read_inp(
     choice("layout", layout, LAYOUTS, DataError)
     groups = _groups(group_columns)
     names = _covariate_names(covariates, groups)
-    statements = _statements(path)
+    statements = _statements(path, encoding)
     matrices = any(_MATRIX.fullmatch(statement.text) for statement in statements)
     problems: list[str] = []
     if layout == "recovery-matrix" or (matrices and layout == "recovery"):
@@ -119,8 +120,8 @@ def _covariate_names(covariates: Any, groups: list[dict[str, Any]]) -> list[str]
     return list(names)
 
 
-def _statements(path: str | PathLike[str]) -> list[_Statement]:
-    text = read_text(path)
+def _statements(path: str | PathLike[str], encoding: str | None) -> list[_Statement]:
+    text = read_text(path, encoding)
     text = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
     if stray := re.search(r"/\*|\*/", text):
         line = text.count("\n", 0, stray.start()) + 1
@@ -132,11 +133,9 @@ def _statements(path: str | PathLike[str]) -> list[_Statement]:
             statements.append(_Statement(f"{path}, line {start}", words))
         line += piece.count("\n")
     if commands := [statement for statement in statements if _COMMAND.match(statement.text)]:
-        warnings.warn(
+        doubt(
             f'{commands[0].place}: commands such as "{commands[0].text}" are not read ({len(commands)} in '
-            "all). Give groups as `group_columns` and times as `intervals`.",
-            DataWarning,
-            stacklevel=3,
+            "all). Give groups as `group_columns` and times as `intervals`."
         )
     if len(commands) == len(statements):
         raise DataError(f'{path} holds no histories; each is a line such as "10110 1;".')

@@ -23,14 +23,12 @@ from secrjax.io.cell_covariates import CELLS, filled, sample
 from secrjax.io.coordinates import looks_like_degrees, metric_crs
 from secrjax.io.covariates import name_columns, typed
 from secrjax.io.numbers import required_numbers
-from secrjax.io.polygons import read_features, read_polygon
+from secrjax.io.polygons import read_features
 from secrjax.io.problems import Problems, counted, doubt
 from secrjax.io.rfiles import RValue, is_r_file, r_object
 from secrjax.io.secr_objects import r_covariates, r_sessions
 from secrjax.io.sources import Source, load_table
 from secrjax.io.usage import without_slash
-
-__all__ = ["add_covariates", "make_mask", "read_mask", "read_polygon"]
 
 Masks = Mask | dict[str, Mask]
 _EVERYWHERE = 1e6  # metres around the detectors that count as habitat when only `exclude` is given

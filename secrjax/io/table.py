@@ -102,6 +102,5 @@ def mostly(cells: Cells, test: Callable[[str], Any]) -> bool:
 def are_row_numbers(cells: Cells) -> bool:
     """Whether a column holds distinct whole numbers, as the row names of R and pandas do."""
     sample = cells[:1000]
-    return all(text.isdigit() and (text[0] != "0" or text == "0") for text in sample) and len(
-        set(sample)
-    ) == len(sample)
+    whole = all(text.isdigit() and (text[0] != "0" or text == "0") for text in sample)
+    return whole and len(set(sample)) == len(sample)

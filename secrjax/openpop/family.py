@@ -66,6 +66,8 @@ class Family(ABC):
 
     title: ClassVar[str]
     options: ClassVar[tuple[str, ...]] = ("groups", "hcov", "starts")
+    forms: ClassVar[tuple[str, ...]] = ()
+    """Alternative parameters, of which a model has one."""
     entry: ClassVar[bool] = False
     """Whether first captures are modelled, from a last state of animals yet to enter, or taken as given."""
     recaptures: ClassVar[bool] = True

@@ -26,10 +26,11 @@ class Pradel(JollySeber):
     form: str = "gamma"
     title = "Pradel"
     options = Family.options
+    forms = tuple(FORMS)
 
     @classmethod
     def of(cls, model: Model, histories: Histories) -> "Pradel":
-        return cls(mentioned(model, list(FORMS)))
+        return cls(mentioned(model, cls.forms))
 
     @property
     def slots(self) -> tuple[Slot, ...]:

@@ -19,12 +19,13 @@ class Recovery(Family):
 
     form: str = "r"
     title = "dead recovery"
+    forms = ("r", "f")
     recaptures = False
     recoveries = True
 
     @classmethod
     def of(cls, model: Model, histories: Histories) -> "Recovery":
-        return cls(mentioned(model, ("r", "f")))
+        return cls(mentioned(model, cls.forms))
 
     @property
     def slots(self) -> tuple[Slot, ...]:

@@ -6,13 +6,13 @@ directions in which the probability of no history changes.
 """
 
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from secrjax.design.parameters import Vector
-from secrjax.inference.estimate import Estimate
+from secrjax.inference.estimate import Estimate, loads_on
 from secrjax.inference.programs import run
 from secrjax.inference.shapes import padded
 from secrjax.openpop.core import sensitivity
@@ -37,24 +37,20 @@ class Redundancy:
 
     def moves(self, jacobian: NDArray[np.float64]) -> NDArray[np.bool_]:
         """Which of the quantities with these gradients change along a ridge."""
-        return np.linalg.norm(jacobian @ self.directions, axis=-1) > _LOADING * np.linalg.norm(
-            jacobian, axis=-1
-        )
+        return loads_on(jacobian, self.directions, _LOADING)
 
     def applied(self, estimate: Estimate) -> Estimate:
         """`estimate`, with no standard error for whatever changes along a ridge."""
-        applied = _Confounded(**{field.name: getattr(estimate, field.name) for field in fields(Estimate)})
-        object.__setattr__(applied, "redundancy", self)
-        return applied
+        own = {field.name: getattr(estimate, field.name) for field in fields(Estimate)}
+        return _Confounded(**own, redundancy=self)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
 class _Confounded(Estimate):
-    redundancy: Any = None
+    redundancy: Redundancy
 
     def unidentified(self, jacobian: NDArray[np.float64]) -> NDArray[np.bool_]:
-        return super().unidentified(jacobian) | (
-            self.redundancy is not None and self.redundancy.moves(jacobian)
-        )
+        return super().unidentified(jacobian) | self.redundancy.moves(jacobian)
 
 
 def redundancy(problem: "OpenProblem") -> Redundancy | None:

@@ -56,9 +56,7 @@ def profile(
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """The profile log likelihood of one real parameter or coefficient, with the cut that gives its
-    interval.
-    """
+    """The profile log likelihood of a real parameter or coefficient, with the cut for its interval."""
     quantity = fit._chosen(name, newdata)
     if len(quantity.rows) > 1:
         raise ModelError(f"{name} has {len(quantity.rows)} values; choose one with newdata.")

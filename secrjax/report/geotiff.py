@@ -22,22 +22,17 @@ def write_geotiff(
     try:
         import rasterio
     except ImportError:
-        raise DataError(
-            'Writing a GeoTIFF needs rasterio; install the extra with `pip install ".[gis]"`.'
-        ) from None
+        raise DataError("Writing a GeoTIFF needs rasterio: pip install 'secrjax[gis]'.") from None
     if "spacing" not in getattr(surface, "attrs", {}):
         raise ModelError("write_geotiff takes a surface from a fit, such as fit.density_surface().")
     spacing, crs = surface.attrs["spacing"], crs or surface.attrs.get("crs")
     bands = {}
-    for name, grid in (
-        surface.data_vars.items() if hasattr(surface, "data_vars") else [(surface.name, surface)]
-    ):
-        sessions = grid["session"].to_numpy() if "session" in grid.dims else [None]
-        for session in sessions:
-            own = grid if session is None else grid.sel(session=session)
-            bands[str(name) if session is None else f"{name} {session}"] = own.transpose("y", "x").to_numpy()[
-                ::-1
-            ]
+    for name, grid in getattr(surface, "data_vars", {getattr(surface, "name", None): surface}).items():
+        for session in grid["session"].to_numpy() if "session" in grid.dims else [None]:
+            title, own = (
+                (str(name), grid) if session is None else (f"{name} {session}", grid.sel(session=session))
+            )
+            bands[title] = np.flipud(own.transpose("y", "x"))
     west, north = float(surface["x"][0]) - spacing / 2, float(surface["y"][-1]) + spacing / 2
     try:
         system = crs and rasterio.crs.CRS.from_user_input(crs)

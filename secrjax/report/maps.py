@@ -79,8 +79,9 @@ def mask(
 def density_surface(
     fit: Any, variable: str = "estimate", session: object = None, *, ax: Axes | None = None
 ) -> Axes:
-    """The density surface of a fit (or one from `average_surface`): "estimate", "se", "cv", "lower"
-    or "upper".
+    """The density surface of a fit, or one from `average_surface`.
+
+    `variable` is "estimate", "se", "cv", "lower" or "upper".
     """
     labels = {
         "estimate": DENSITY,
@@ -118,9 +119,7 @@ def detection_contours(fit: Any, session: object = None, *, ax: Axes | None = No
 def activity_centres(
     fit: Any, session: object = None, *, animal: object = None, ax: Axes | None = None
 ) -> Axes:
-    """Every animal's mean activity centre, with bars of one sd; or the whole distribution of one
-    `animal`'s.
-    """
+    """Every animal's mean activity centre with bars of one sd, or the distribution of one `animal`'s."""
     ax = map_axes(ax)
     own = _session(ax, fit.data, session)
     if animal is not None:

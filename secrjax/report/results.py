@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from secrjax.api.runs import Fits
-from secrjax.design.model import Model
+from secrjax.design.model import Model, written
 from secrjax.errors import FitWarning
 from secrjax.inference import tables
 from secrjax.inference.compare import compare
@@ -55,8 +55,10 @@ class Results:
         if name in self.fits:
             return self.fits[name].to_dict()  # type: ignore[no-any-return]
         error = str(self.fits.failures[name])
-        numbers = dict.fromkeys(("loglik", "n_parameters", "aic", "aicc"))
+        model, numbers = self.models[name], dict.fromkeys(("loglik", "n_parameters", "aic", "aicc"))
         return {
+            "family": model.family,
+            "formulas": written(model.formulas),
             **numbers,
             "converged": False,
             "seconds": 0.0,

@@ -1,6 +1,7 @@
 """Expected and realised numbers of animals in a region (Efford and Fewster 2013)."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -116,20 +117,11 @@ def borrow_covariates(cells: Mask, source: Mask, names: set[str]) -> Mask:
             f"at ({x:.10g}, {y:.10g}). Give the region as a mask that has this covariate."
         )
     covariates = {**cells.covariates, **{name: source.covariates[name][nearest] for name in names}}
-    return Mask(
-        cells.xy,
-        cells.spacing,
-        covariates=covariates,
-        buffer=cells.buffer,
-        habitat=cells.habitat,
-        crs=cells.crs,
-    )
+    return replace(cells, covariates=covariates)
 
 
 def _cells_of_polygon(polygon: Any, mask: Mask) -> tuple[Mask, NDArray[np.float64]]:
-    """Cells on the mask's grid that meet the polygon (less any non-habitat), and the hectares of
-    each in it.
-    """
+    """Cells on the mask's grid that meet the polygon's habitat, and the hectares of each that do."""
     import shapely
 
     if not isinstance(polygon, shapely.Geometry) or not polygon.is_valid or not polygon.area:

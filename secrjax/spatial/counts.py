@@ -17,9 +17,7 @@ SURVEYS = 200
 
 
 def expected_counts(problem: "SpatialProblem", values: Vector) -> dict[str, pd.DataFrame]:
-    """Detections at each detector; and animals by how often, and at how many detectors, they were
-    detected.
-    """
+    """Detections at each detector, and animals by their number of detections and of detectors."""
     rng, observed = np.random.default_rng(0), _tallies(problem.data)
     simulated = [_tallies(problem.simulate(values, rng)) for _ in range(SURVEYS)]
     detectors = [(session.name, name) for session in problem.data.sessions for name in session.traps.ids]

@@ -28,9 +28,7 @@ _CELLS_FOR_A_LEVEL = 50
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Cells with their areas in hectares, and the working design of log density (no columns if it
-    is flat).
-    """
+    """Cells, their areas in hectares, and the working design of log density (no columns if flat)."""
 
     xy: NDArray[np.float64]
     area: NDArray[np.float64]

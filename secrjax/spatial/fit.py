@@ -53,17 +53,13 @@ class SpatialFit(Fit):
         where none is named and they differ.
         """
         problem = self._problem
-        steady = not problem.conditional and not problem.design.density.strata.shape[1] - (
-            "g" in problem.design.density.strata
-        )
+        steady = not problem.conditional and set(problem.design.density.strata.columns) <= {"g"}
         return self._surface(cells.density, session, group, level, "animals per hectare", steady)
 
     def detection_surface(
         self, session: object = None, group: str | None = None, level: float = 0.95
     ) -> "xr.Dataset":
-        """The chance that an animal centred in each cell is detected at all; laid out like
-        `density_surface`.
-        """
+        """The chance that an animal centred in each cell is detected at all, laid out as density is."""
         design = self._problem.design
         steady = (
             len(design.detection.layouts) == 1

@@ -84,10 +84,11 @@ class Integrals:
         It is the full sum where `near` is not given, or where leaving things out would gain little.
         A `tight` plan does not pad its shape to share a program.
         """
-        blocks, size = self.factored.blocks, tile_size(self.design.compute)
+        blocks = self.factored.blocks
         with_mass, known = self.form == "binomial", None if tight else self._shapes
-        whole = [Patches.cut(surface, size, -(-len(surface.xy) // size)) for surface in self.surfaces]
-        draft = Draft(blocks, whole, [Reach.everything(block.factors, with_mass) for block in blocks], known)
+        draft = Draft(
+            blocks, self._whole, [Reach.everything(block.factors, with_mass) for block in blocks], known
+        )
         if near is not None and not self.exact:
             allowance = ERROR_BOUND / tighten / max(len(self.factored.unit), 1)
             reaches = [
@@ -102,7 +103,7 @@ class Integrals:
         return plan
 
     def is_local(self, plan: Plan) -> bool:
-        return plan.patches is self.__dict__.get("_patches")
+        return plan.patches is not self._whole
 
     def error(self, plan: Plan, values: Vector, logs: Vector, weights: Vector) -> float:
         """A bound on how far a plan's log likelihood is from the full sum; `weights` are ∂ℓ/∂logs."""
@@ -121,6 +122,12 @@ class Integrals:
         layout: Any = (plan.chunks, plan.row, plan.target, plan.shares(1, roomy=False)[0], self.assembly)
         arrays: Any = (self.matrix, self.design.detection.offset, density, np.zeros(self.factored.n_targets))
         return SpatialCore(self.design.kernel, *layout, *arrays)
+
+    @cached_property
+    def _whole(self) -> list[Patches]:
+        """Each surface as a single patch, for the full sum."""
+        size = tile_size(self.design.compute)
+        return [Patches.cut(surface, size, -(-len(surface.xy) // size)) for surface in self.surfaces]
 
     @cached_property
     def _patches(self) -> list[Patches]:

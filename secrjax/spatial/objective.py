@@ -116,11 +116,11 @@ class Tiled(Objective):
 
     @cached_property
     def directions(self) -> tuple[Matrix, Matrix]:
-        """Directions (pass, row, parameter) that span each block's design, and their loadings (pass,
-        block, coefficient).
+        """Directions that span each block's design, and their loadings.
 
-        Blocks share no row, so one pass moves every block along a direction of its own. The number
-        of passes is the most coefficients that one block touches, however many the model has.
+        They are by pass, row and parameter, and by pass, block and coefficient. Blocks share no row, so
+        one pass moves every block along a direction of its own. The number of passes is the most
+        coefficients that one block touches, however many the model has.
         """
         matrix, blocks = self.integrals.matrix, self.integrals.factored.blocks
         bases = []

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from secrjax.design.rows import Indices
-from secrjax.inference.devices import Compute
+from secrjax.inference.devices import BYTES_PER_GB, Compute
 from secrjax.inference.shapes import bucket, padded
 from secrjax.spatial.factored import SEEN, Block
 from secrjax.spatial.kernel import Chunks, Tiles, Work
@@ -81,9 +81,7 @@ class Draft:
         reaches: Sequence[Reach],
         known: Sequence[Shape] | None,
     ) -> None:
-        """A `known` shape, whose programs exist already, is taken unless it wastes much; with None,
-        the shape is tight.
-        """
+        """A `known` shape has programs already, and is taken unless it wastes much. None asks for a tight one."""
         self.blocks, self.patches, self.reaches = blocks, patches, reaches
         self._tiles = np.concatenate([patches[block.surface].n_tiles for block in blocks])
         self._counts = np.concatenate([reach.kept.sum(axis=0) for reach in reaches])
@@ -177,7 +175,7 @@ class Plan:
             f"{n_items:,} pieces)",
             "Use a wider spacing or a narrower buffer",
         )
-        spare = compute.memory_gb * 2**30 - 3.0 * stored
+        spare = compute.memory_gb * BYTES_PER_GB - 3.0 * stored
         self.batch = (
             1
             if compute.on_cpu

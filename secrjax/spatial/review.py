@@ -91,9 +91,7 @@ def reach_of(mask: Mask, detectors: Vector) -> float:
 def _bias(
     design: SpatialDesign, factored: Factored, unit: int, values: Vector, logs: Vector
 ) -> tuple[float, float]:
-    """The chance of detection summed from one to three buffers out, over its sum in the mask; and
-    the buffer.
-    """
+    """The catch expected from one to three buffers out, relative to the mask's; and the buffer."""
     layout, mask = design.detection.layouts[design.layout[unit]], design.masks[design.session[unit]]
     tree = KDTree(layout.xy)
     buffer = reach_of(mask, layout.xy)

@@ -9,7 +9,6 @@ import numpy as np
 
 from secrjax.data.buffer import buffer_masks
 from secrjax.data.capthist import Capthist, Session
-from secrjax.data.columns import sorted_labels
 from secrjax.data.limits import MOST_OCCASIONS
 from secrjax.data.mask import Mask
 from secrjax.data.traps import Traps
@@ -24,7 +23,7 @@ _BUFFER_IN_SIGMAS = {"HN": 5.5, "HHN": 5.5, "EX": 16, "HEX": 16}
 _HEAVY_TAIL_BUFFER = 30
 
 
-class Scenario:
+class SpatialScenario:
     """The design and truth of a simulation; call it with a generator to draw a survey."""
 
     def __init__(
@@ -102,7 +101,7 @@ def _template(traps: Traps | Mapping[str, Traps], occasions: Any, sessions: Any,
         max((len(values) for _, values in covariates.items()), default=1) if covariates is not None else 1
     )
     built = []
-    for name, length in zip(sorted_labels(layouts), lengths, strict=True):
+    for name, length in zip(layouts, lengths, strict=True):
         layout = layouts[name]
         length = layout.usage.shape[1] if length is None and layout.usage is not None else length
         if not isinstance(length, Integral) or not 1 <= int(length) <= MOST_OCCASIONS:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from secrjax.data.buffer import buffer_masks
 from secrjax.data.mask import Mask
@@ -84,7 +85,5 @@ def _within(new: Mask, old: Mask) -> Mask:
     """A mask that was read says nothing of the habitat beyond its own cells, so stay among them."""
     if old.buffer:
         return new
-    from scipy.spatial import KDTree
-
     inside = KDTree(old.xy).query(new.xy, p=np.inf)[0] <= old.spacing / 2
     return Mask(new.xy[inside], new.spacing, crs=new.crs)

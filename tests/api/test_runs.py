@@ -66,3 +66,9 @@ def test_a_study_finds_density_unbiased_and_its_intervals_covering():
     assert abs(row["bias"]) < 3 * row["sd"] / 60**0.5
     assert row["mean_se"] == pytest.approx(row["sd"], rel=0.25)
     assert row["coverage"] >= 0.85
+
+
+def test_a_study_counts_the_estimates_that_have_no_standard_error_even_if_all_are_so():
+    scenario = {"family": "closed", "N": 20, "p": 0.8, "occasions": 8}
+    row = sj.study(scenario, {"M0": sj.Model(family="closed")}, 3, seed=1).loc[("M0", "N")]
+    assert (row["mean"], row["no_se"], row["coverage"]) == (20, 3, 0)

@@ -8,7 +8,7 @@ from scipy.stats import binom
 
 import secrjax as sj
 from secrjax.closed.problem import ClosedProblem
-from secrjax.closed.simulate import closed_truth
+from secrjax.closed.scenario import ClosedScenario
 from secrjax.inference.devices import Compute
 
 
@@ -48,8 +48,8 @@ def test_a_seed_fixes_the_result_and_an_empty_survey_is_allowed():
 
 def test_the_truth_lists_only_what_has_one_value():
     model = sj.Model("p ~ h2", family="closed")
-    assert closed_truth(model, 5, {}, {"N": 50, "p": [0.1, 0.2], "pmix": 0.5}) == {"N": 50}
-    assert closed_truth(sj.Model(family="closed"), 5, {"p": [0.0]}, {"N": 50}) == {"N": 50, "p": 0.5}
+    assert ClosedScenario(model, 5, {}, {"N": 50, "p": [0.1, 0.2], "pmix": 0.5}).truth == {"N": 50}
+    assert ClosedScenario(sj.Model(family="closed"), 5, {"p": [0.0]}, {"N": 50}).truth == {"N": 50, "p": 0.5}
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import secrjax as sj
 from secrjax.errors import DataError, DataWarning
 from secrjax.io.mark import read_inp
 
@@ -92,3 +93,9 @@ def test_every_faulty_line_is_reported_at_once(read):
 def test_commands_of_program_release_are_not_passed_over_in_silence(read):
     with pytest.warns(DataWarning, match="proc title"):
         assert read("proc title Dippers;\n101 2;").n_animals == 2
+
+
+def test_the_encoding_of_a_mark_file_can_be_given(tmp_path):
+    (tmp_path / "study.inp").write_bytes("101 2 Łeba;\n011 1 Puck;\n".encode("cp1250"))
+    histories = sj.read_histories(tmp_path / "study.inp", covariates=["site"], encoding="cp1250")
+    assert histories.covariates["site"].tolist() == ["Łeba", "Puck"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import secrjax as sj
-from secrjax.openpop.simulate import open_truth
+from secrjax.openpop.scenario import OpenScenario
 
 PSI = [[0.7, 0.2, 0.1], [0.1, 0.6, 0.3], [0.05, 0.15, 0.8]]
 STUDIES = {
@@ -86,10 +86,12 @@ def test_rows_without_animals_and_the_order_of_rows_do_not_matter():
 
 def test_the_truth_lists_the_parameters_that_have_one_value():
     settings = {"N": 500, "phi": [0.5, 0.6, 0.7], "p": 0.4, "pent": 0.2}
-    assert open_truth(sj.Model("phi ~ t", family="js"), 4, {}, settings) == pytest.approx(
+    assert OpenScenario(sj.Model("phi ~ t", family="js"), 4, {}, settings).truth == pytest.approx(
         {"p": 0.4, "N": 500}
     )
-    truth = open_truth(sj.Model(family="pradel"), 4, {"p": 0.0}, {"N": 500, "phi": 0.6, "lambda": 1.2})
+    truth = OpenScenario(
+        sj.Model(family="pradel"), 4, {"p": 0.0}, {"N": 500, "phi": 0.6, "lambda": 1.2}
+    ).truth
     assert truth == pytest.approx({"phi": 0.6, "p": 0.5, "lambda": 1.2, "gamma": 0.5, "f": 0.6})
 
 

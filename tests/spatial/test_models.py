@@ -202,3 +202,9 @@ def test_a_model_that_does_not_suit_the_data_is_refused_with_its_reason(formulas
     survey, mask = random_survey("count", 1)
     with pytest.raises(sj.SecrjaxError, match=message):
         sj.fit(survey, *formulas, mask=mask, **options)
+
+
+def test_simulated_sessions_keep_the_order_in_which_they_were_given():
+    design = {"sessions": ["spring", "autumn"], "occasions": [5, 3]}
+    survey = sj.simulate(sj.make_grid(3, 3, 30), D=5, g0=0.2, sigma=20, seed=1, **design)
+    assert survey.summary()["occasions"].to_dict() == {"spring": 5, "autumn": 3}

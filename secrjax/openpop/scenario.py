@@ -1,4 +1,4 @@
-"""Simulate an open-population study from a design and true values."""
+"""An open population simulated from stated true values, with no data to start from."""
 
 from collections.abc import Mapping
 from numbers import Integral
@@ -19,17 +19,10 @@ from secrjax.openpop.draw import Draw, Population
 from secrjax.openpop.problem import FAMILIES, OpenProblem
 
 _DESIGN = ("releases", "N", "intervals", "states", "covariates", "occasion_covariates")
-_FORMS = {"pradel": ("gamma", "lambda", "f"), "recovery": ("r", "f")}
 
 
-def simulate_open(
-    model: Model,
-    occasions: Any,
-    rng: np.random.Generator,
-    coefficients: Mapping[str, Any] | None,
-    settings: Mapping[str, Any],
-) -> Histories:
-    """Histories drawn from `model`.
+class OpenScenario:
+    """The design and truth of a simulation; call it with a generator to draw histories.
 
     Args:
         occasions: their number; or, for a robust design, a list of the number in each primary period.
@@ -39,42 +32,41 @@ def simulate_open(
             "pradel", or the number present in each primary period of "robust". Each row of `covariates`
             is a kind of animal with that many. `intervals` and `occasion_covariates` are as in `Histories`.
     """
-    problem, values, population = _prepare(model, occasions, coefficients or {}, settings)
-    return Draw(problem.study, problem.expected(values).chain, rng).histories(population)
 
+    def __init__(
+        self, model: Model, occasions: Any, coefficients: Mapping[str, Any], settings: Mapping[str, Any]
+    ) -> None:
+        family = FAMILIES[model.family]
+        real = {name: value for name, value in settings.items() if name not in _DESIGN}
+        given = [name for name in family.forms if name in real or name in coefficients]
+        model = model.update(*(f"{name} ~ 1" for name in given if name not in model.formulas))
+        if "likelihood" in family.options:
+            model = model.update(likelihood="conditional")
+        template, self._population = _template(model, occasions, settings)
+        self._problem = problem = OpenProblem(template, model, Compute())
+        for name in real.keys() & {"pent", "psi"} & problem.parameters.keys() - coefficients.keys():
+            coefficients = {**coefficients, name: _share_coefficients(problem, name, real.pop(name))}
+        self._values = true_values(problem.parameters, real, coefficients, filter(None, [problem.mixture]))
 
-def open_truth(
-    model: Model, occasions: Any, coefficients: Mapping[str, Any] | None, settings: Mapping[str, Any]
-) -> dict[str, float]:
-    """The true value of each real parameter that has just one, for the arguments of `simulate_open`."""
-    problem, values, population = _prepare(model, occasions, coefficients or {}, settings)
-    single = [one for one in [*problem.quantities(), *problem.growth_rates()] if len(one.rows) == 1]
-    truth = {one.name: float(one.at(values)[0]) for one in single}
-    if population and model.family == "js" and not problem.study.grouped:
-        truth["N"] = float(population.size.sum())
-    return truth
+    def __call__(self, rng: np.random.Generator) -> Histories:
+        chain = self._problem.expected(self._values).chain
+        return Draw(self._problem.study, chain, rng).histories(self._population)
 
-
-def _prepare(
-    model: Model, occasions: Any, coefficients: Mapping[str, Any], settings: Mapping[str, Any]
-) -> tuple[OpenProblem, Vector, Population | None]:
-    """The problem of made-up histories with the design's releases, its true values and its population."""
-    real = {name: value for name, value in settings.items() if name not in _DESIGN}
-    given = [name for name in _FORMS.get(model.family, ()) if name in real or name in coefficients]
-    model = model.update(*(f"{name} ~ 1" for name in given if name not in model.formulas))
-    if "likelihood" in FAMILIES[model.family].options:
-        model = model.update(likelihood="conditional")
-    template, population = _template(model, occasions, settings)
-    problem = OpenProblem(template, model, Compute())
-    for name in real.keys() & {"pent", "psi"} & problem.parameters.keys() - coefficients.keys():
-        coefficients = {**coefficients, name: _share_coefficients(problem, name, real.pop(name))}
-    values = true_values(problem.parameters, real, coefficients, filter(None, [problem.mixture]))
-    return problem, values, population
+    @property
+    def truth(self) -> dict[str, float]:
+        """The real parameters that have a single value."""
+        problem = self._problem
+        single = [one for one in [*problem.quantities(), *problem.growth_rates()] if len(one.rows) == 1]
+        truth = {one.name: float(one.at(self._values)[0]) for one in single}
+        if self._population and problem.model.family == "js" and not problem.study.grouped:
+            truth["N"] = float(self._population.size.sum())
+        return truth
 
 
 def _template(
     model: Model, occasions: Any, settings: Mapping[str, Any]
 ) -> tuple[Histories, Population | None]:
+    """Made-up histories with the design's releases, and the population from which others come."""
     family = FAMILIES[model.family]
     intervals = _intervals(occasions, settings.get("intervals"), family.nested)
     opening = np.flatnonzero(np.concatenate([[True], intervals > 0]))
