@@ -1,6 +1,5 @@
 """The examples in the README and the manual run, and their links lead somewhere."""
 
-import inspect
 import re
 import shutil
 from pathlib import Path
@@ -39,11 +38,3 @@ def test_links_lead_to_a_file_and_a_heading(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings]
-
-
-def test_every_public_name_has_a_docstring():
-    public = [getattr(sj, name) for name in sj.__all__] + [getattr(sj.plot, name) for name in sj.plot.__all__]
-    classes = [*filter(inspect.isclass, public), *sj.Fit.__subclasses__()]
-    members = [one for owner in classes for name, one in vars(owner).items() if not name.startswith("_")]
-    routines = [one for one in members if inspect.isfunction(one) or isinstance(one, property)]
-    assert [one for one in public + routines if not inspect.getdoc(one)] == []

@@ -129,8 +129,7 @@ def comparable(fits: Fits) -> dict[str, Fit]:
         if other._problem.kind != fit._problem.kind:
             raise FitError(
                 f'Models "{first}" ({fit._problem.kind}) and "{name}" ({other._problem.kind}) have '
-                "different kinds "
-                "of likelihood, so they cannot be compared. Fit both with the same kind."
+                "different kinds of likelihood, so they cannot be compared. Fit both with the same kind."
             )
         if other.data is not fit.data and _differ([other.data, fit.data]):
             raise FitError(

@@ -101,9 +101,8 @@ def one_case(cells: Cells, noun: str, style: Style, where: Callable[[int], str],
         odd = merged != cells
         doubt(
             f'{where(_first_row(odd))}: {noun} "{cells[odd][0]}" differs from "{merged[odd][0]}" only in '
-            "case or a full stop; "
-            f"they were {'taken as one' if merge else 'kept apart'}. Settle it with ignore_case = true "
-            "or false."
+            f"case or a full stop; they were {'taken as one' if merge else 'kept apart'}. Settle it with "
+            "ignore_case = true or false."
         )
     return merged if merge or style.ignore_case else cells
 

@@ -113,8 +113,7 @@ def build_session(
             where,
             lambda i: (
                 f'animal "{ids[animal[i]]}" is at detector "{traps.ids[site[i]]}" on occasion '
-                f"{occasion[i]}, when its "
-                "effort is zero. Correct the row, or "
+                f"{occasion[i]}, when its effort is zero. Correct the row, or "
                 f"{'the deployments' if layout.periods else f'the usage in {layout.name}'}."
             ),
         )
@@ -137,10 +136,8 @@ def build_session(
             where,
             lambda i: (
                 f'animal "{ids[animal[i]]}" is in "{traps.ids[site[i]]}" on occasion {occasion[i]}, and '
-                "also in "
-                f'"{traps.ids[site[other[i]]]}" ({where(other[i])}). A {traps.detector} trap holds it '
-                "for the occasion: "
-                'remove one row, or use detector = "proximity".'
+                f'also in "{traps.ids[site[other[i]]]}" ({where(other[i])}). A {traps.detector} trap holds '
+                'it for the occasion: remove one row, or use detector = "proximity".'
             ),
         )
     if problems:
@@ -151,9 +148,8 @@ def build_session(
         repeat = int(np.argmax(first[which] != np.arange(len(rows))))
         doubt(
             f"{where(repeat)}: merged {counted(len(rows) - len(first), 'repeated row')} in session "
-            f'"{name}", as a '
-            f"{traps.detector} detector records an animal once an occasion. To count them, use detector "
-            '= "count".'
+            f'"{name}", as a {traps.detector} detector records an animal once an occasion. To count them, '
+            'use detector = "count".'
         )
         count[:] = 1
     if (

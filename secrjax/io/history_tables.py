@@ -79,16 +79,14 @@ def encode(
         np.asarray(wrong.any(axis=1)),
         where,
         lambda row: (
-            f'occasion {wrong[row].argmax() + 1} holds "{symbols[row, wrong[row].argmax()]}". Write 0 '
-            "for not caught, "
-            f"or {listing(known or ['1'])} for caught; drop an occasion without sampling."
+            f'occasion {wrong[row].argmax() + 1} holds "{symbols[row, wrong[row].argmax()]}". Write 0 for '
+            f"not caught, or {listing(known or ['1'])} for caught; drop an occasion without sampling."
         ),
     )
     if not states and len(known) > 1 and "1" in known:
         doubt(
-            f"{where(int((captures > 1).any(axis=1).argmax()))}: the codes {listing(known)} were taken "
-            "as states. Confirm "
-            "them with `states`; if they are counts, write 1 for each."
+            f"{where(int((captures > 1).any(axis=1).argmax()))}: the codes {listing(known)} were taken as "
+            "states. Confirm them with `states`; if they are counts, write 1 for each."
         )
     return captures, () if known in ([], ["1"]) else tuple(known)
 
@@ -152,8 +150,8 @@ def _string_column(table: Table) -> int:
     if not candidates or (max(shares) < 0.3 and table.width > 1):
         raise DataError(
             f"{table.name}: no histories were found. Give a column for each occasion, a column `ch` of "
-            "strings such as "
-            "01101, or columns for the animal and its occasion or date; or name them with `columns`."
+            "strings such as 01101, or columns for the animal and its occasion or date; or name them with "
+            "`columns`."
         )
     return candidates[int(np.argmax(shares))].position
 

@@ -184,6 +184,5 @@ def _doubt_strays(table: Table, xy: NDArray[np.float64]) -> None:
     if len(xy) > 9 and distance.max() > 50 * np.quantile(distance, 0.85) > 0:
         doubt(
             f"{table.where(int(distance.argmax()))}: this detector is {distance.max():,.0f} m from the "
-            "middle "
-            "of the others. Check its coordinates."
+            "middle of the others. Check its coordinates."
         )

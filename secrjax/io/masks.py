@@ -218,9 +218,8 @@ def _net_habitat(
                 looks_like_degrees(corners, named=True) and area.area < 1
             ):
                 raise DataError(
-                    f"{features.name} lies near ({corners[0, 0]:.8g}, {corners[0, 1]:.8g}), but the "
-                    "survey near "
-                    f"({xy[0, 0]:.8g}, {xy[0, 1]:.8g}). Give both in one coordinate system, in metres "
+                    f"{features.name} lies near ({corners[0, 0]:.8g}, {corners[0, 1]:.8g}), but the survey "
+                    f"near ({xy[0, 0]:.8g}, {xy[0, 1]:.8g}). Give both in one coordinate system, in metres "
                     "and not degrees."
                 )
             areas[option].append(area)
@@ -262,8 +261,8 @@ def _checked(
     if (astray := off_grid(xy, spacing)).any():
         doubt(
             f"{where(int(astray.argmax()))}: this cell is off the {spacing:g} m grid "
-            f"({counted(int(astray.sum()), 'cell')} in "
-            "all). Each still counts as one square; check the coordinates."
+            f"({counted(int(astray.sum()), 'cell')} in all). Each still counts as one square; check the "
+            "coordinates."
         )
     for title, values in covariates.items():
         if (gaps := is_gap(values)).any():

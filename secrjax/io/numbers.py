@@ -29,8 +29,7 @@ def to_numbers(table: Table, cells: Cells) -> NDArray[np.float64]:
             row = np.unravel_index(np.argmax(codes == unclear[0]), cells.shape)[0]
             raise DataError(
                 f'{table.where(int(row))}: the comma in "{texts[unclear[0]]}" may mark decimals or '
-                "thousands. "
-                'Say which with decimal = "," or decimal = ".".'
+                'thousands. Say which with decimal = "," or decimal = ".".'
             )
     values = np.array([_number(text, mark or ".", grouping) for text in texts], float)
     values[~np.isfinite(values)] = np.nan

@@ -74,9 +74,8 @@ def reconcile(name: str, crs: str | None, theirs: Any, xy: NDArray[np.float64], 
     if not reproject:
         degrees = ", in degrees" * theirs.is_geographic
         raise DataError(
-            f"The coordinate systems clash: {name} is in {theirs.name}{degrees}, but the detectors and "
-            "mask are "
-            f"in {parse_crs(crs).name}. Correct `crs`, or give reproject = true."
+            f"The coordinate systems clash: {name} is in {theirs.name}{degrees}, but the detectors and mask "
+            f"are in {parse_crs(crs).name}. Correct `crs`, or give reproject = true."
         )
     return transformer
 

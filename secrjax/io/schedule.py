@@ -116,9 +116,8 @@ def scheduled_traps(layout: Layout, schedule: Schedule, occasions: int) -> Traps
     if occasions > MOST_OCCASIONS or occasions * len(traps) > MOST_DETECTOR_OCCASIONS:
         raise LimitError(
             f"{layout.name}: {len(traps):,} detectors on {occasions:,} occasions pass the limit of "
-            f"{MOST_OCCASIONS:,} "
-            f"occasions or {MOST_DETECTOR_OCCASIONS:,} detector-occasions. Check the dates, or raise "
-            "`occasion_days`."
+            f"{MOST_OCCASIONS:,} occasions or {MOST_DETECTOR_OCCASIONS:,} detector-occasions. Check the "
+            "dates, or raise `occasion_days`."
         )
     if layout.periods is not None and schedule.start is not None:
         usage = effort(
@@ -129,9 +128,8 @@ def scheduled_traps(layout: Layout, schedule: Schedule, occasions: int) -> Traps
         usage = np.repeat(usage / (occasions if shared else 1), occasions, axis=1)
         if shared:
             doubt(
-                f"{layout.name} has one number of effort for each detector, which was shared equally "
-                "among the "
-                f"{occasions} occasions. Give a column for each occasion if effort varied."
+                f"{layout.name} has one number of effort for each detector, which was shared equally among "
+                f"the {occasions} occasions. Give a column for each occasion if effort varied."
             )
     for name, values in {"usage": usage, **traps.covariates}.items():
         if values is not None and values.ndim == 2 and values.shape[1] != occasions:

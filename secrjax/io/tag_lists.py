@@ -97,10 +97,9 @@ def _occasions(records: Records, rows: Any, plan: Schedule, binned: bool, proble
     dates = np.unique(days[np.isfinite(days)])
     if len(set(gaps := np.diff(dates))) > 1:
         doubt(
-            f"{records.tables[0].name}: each of the {len(dates)} dates with a capture became an "
-            "occasion, though they are "
-            f"{gaps.min():g} to {gaps.max():g} days apart. To group them, give `start_date` and "
-            "`occasion_days`."
+            f"{records.tables[0].name}: each of the {len(dates)} dates with a capture became an occasion, "
+            f"though they are {gaps.min():g} to {gaps.max():g} days apart. To group them, give `start_date` "
+            "and `occasion_days`."
         )
     return np.where(np.isfinite(days), np.searchsorted(dates, days) + 1, np.nan)
 

@@ -72,17 +72,15 @@ def methods(results: Results) -> str:
         sentences.append(
             "Density was estimated by spatially explicit capture-recapture (Borchers and Efford 2008), with "
             f"{results.data.detector} detectors and the {' or '.join(shapes)} detection function. The "
-            "likelihood was "
-            f"integrated over cells of {mask.spacing:g} m{reach}{size}."
+            f"likelihood was integrated over cells of {mask.spacing:g} m{reach}{size}."
         )
     if families := sorted({fit.model.family for fit in fits} - {"spatial"}):
         sentences.append(
             f"Capture histories without locations were fitted in the family {', '.join(families)}."
         )
     sentences.append(
-        "Models were fitted by maximum likelihood, with derivatives by automatic differentiation. "
-        "Standard errors "
-        "come from the exact information matrix and the delta method; intervals are Wald intervals "
+        "Models were fitted by maximum likelihood, with derivatives by automatic differentiation. Standard "
+        "errors come from the exact information matrix and the delta method; intervals are Wald intervals "
         "on the link scale"
         + (
             ", except that those of N under the full closed likelihood are profile intervals."

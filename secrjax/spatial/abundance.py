@@ -112,9 +112,8 @@ def borrow_covariates(cells: Mask, source: Mask, names: set[str]) -> Mask:
     if (outside := distance > 1.5 * source.spacing).any():
         x, y = cells.xy[outside][0]
         raise DataError(
-            f"{listing(sorted(names))} is unknown for {outside.sum():,} cells beyond the fitted mask, "
-            "the first "
-            f"at ({x:.10g}, {y:.10g}). Give the region as a mask that has this covariate."
+            f"{listing(sorted(names))} is unknown for {outside.sum():,} cells beyond the fitted mask, the "
+            f"first at ({x:.10g}, {y:.10g}). Give the region as a mask that has this covariate."
         )
     covariates = {**cells.covariates, **{name: source.covariates[name][nearest] for name in names}}
     return replace(cells, covariates=covariates)

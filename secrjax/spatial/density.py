@@ -65,9 +65,8 @@ class DensityDesign:
         terms = self.formula.term_variables
         if relative and any(term and not term & set(self.cell_names) for term in terms):
             raise ModelError(
-                f"{self.formula.text}: the conditional likelihood sees only how density varies "
-                "between cells. "
-                'Use likelihood = "full" for differences between sessions or groups.'
+                f"{self.formula.text}: the conditional likelihood sees only how density varies between "
+                'cells. Use likelihood = "full" for differences between sessions or groups.'
             )
         if not self.cell_names:
             self.parameter = parameters.add("D", LOG, self.strata, intercept=not relative)

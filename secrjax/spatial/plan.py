@@ -81,7 +81,7 @@ class Draft:
         reaches: Sequence[Reach],
         known: Sequence[Shape] | None,
     ) -> None:
-        """A `known` shape has programs already, and is taken unless it wastes much. None asks for a tight one."""
+        """A `known` shape is compiled already, so it is taken unless it wastes much. None means tight."""
         self.blocks, self.patches, self.reaches = blocks, patches, reaches
         self._tiles = np.concatenate([patches[block.surface].n_tiles for block in blocks])
         self._counts = np.concatenate([reach.kept.sum(axis=0) for reach in reaches])

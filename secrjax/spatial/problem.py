@@ -69,9 +69,8 @@ class SpatialProblem(Problem):
         if not self.conditional and (individual := set(self.design.animal_covariates) - set(model.groups)):
             raise ModelError(
                 f"{listing(sorted(individual))}: a covariate of the animal is unknown for those never "
-                "detected, so "
-                "the full likelihood can use it only through groups or hcov. Or use likelihood = "
-                '"conditional".'
+                "detected, so the full likelihood can use it only through groups or hcov. Or use likelihood "
+                '= "conditional".'
             )
         self.sigma = model.fixed.get("sigma") or rough_sigma(data)
         self._shapes: list[Shape] = []

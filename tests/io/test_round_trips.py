@@ -139,9 +139,8 @@ def test_secr_reads_what_is_written(tmp_path):
     survey = sj.read_capthist(FILES / "survey.RData")
     sj.write_capthist(survey, tmp_path / "captures.txt", tmp_path / "traps.txt")
     script = (
-        "ch <- secr::read.capthist('captures.txt', 'traps.txt', detector='proximity', "
-        "binary.usage=FALSE, verify=FALSE);"
-        "cat(sapply(ch, nrow), sum(ch[[1]]), sum(secr::usage(secr::traps(ch[[1]]))), "
+        "ch <- secr::read.capthist('captures.txt', 'traps.txt', detector='proximity', binary.usage=FALSE, "
+        "verify=FALSE);cat(sapply(ch, nrow), sum(ch[[1]]), sum(secr::usage(secr::traps(ch[[1]]))), "
         "ncol(secr::covariates(secr::traps(ch[[1]]))))"
     )
     shown = subprocess.run(["Rscript", "-e", script], cwd=tmp_path, capture_output=True, text=True)
