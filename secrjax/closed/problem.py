@@ -130,7 +130,7 @@ class ClosedProblem(Problem):
 
     def evaluate(self, function: Any, values: Vector) -> NDArray[np.float64]:
         """`function` of the core and these coefficients."""
-        return run(function, self.core(), values, device=self.compute.local_device)  # type: ignore[no-any-return]
+        return run(function, self.core(), values, device=self.compute.local_device)
 
     def history_of_animal(self) -> NDArray[np.intp]:
         return np.repeat(self.patterns.of_row, self.data.frequency[self.data.frequency > 0])

@@ -75,13 +75,6 @@ class Session:
         usage = self.traps.usage
         return np.broadcast_to(1.0, (self.occasions, len(self.traps))) if usage is None else usage.T
 
-    @property
-    def occasions_alive(self) -> NDArray[np.int64]:
-        """For how many occasions each animal was at risk."""
-        last = np.zeros(len(self.animals), np.int64)
-        np.maximum.at(last, self.detections[:, 0], self.detections[:, 1] + 1)
-        return np.where(self.died, last, self.occasions)
-
     def __repr__(self) -> str:
         return (
             f'Session("{self.name}": {len(self.animals)} animals, {self.occasions} occasions, {self.traps})'
@@ -208,8 +201,15 @@ class Capthist:
         )
 
 
+def occasions_alive(session: Session) -> NDArray[np.int64]:
+    """For how many occasions each animal was at risk."""
+    last = np.zeros(len(session.animals), np.int64)
+    np.maximum.at(last, session.detections[:, 0], session.detections[:, 1] + 1)
+    return np.where(session.died, last, session.occasions)
+
+
 def file_rows(session: Session) -> NDArray[np.int64]:
     """The animal, occasion and detector of each detection. Occasions count from 1; a death's is negative."""
     animal, occasion, detector, _ = np.repeat(session.detections, session.detections[:, 3], axis=0).T
-    fatal = session.died[animal] & (occasion + 1 == session.occasions_alive[animal])
+    fatal = session.died[animal] & (occasion + 1 == occasions_alive(session)[animal])
     return np.array([animal, np.where(fatal, -1, 1) * (occasion + 1), detector])

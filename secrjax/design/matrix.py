@@ -55,7 +55,7 @@ class Design:
                 raise ModelError(
                     f'{formula.text}: "{name}" has only the level {listing(levels)}; leave it out.'
                 )
-        self._smooths = [Smooth.learn(term, rows) for term in formula.smooths]  # type: ignore[arg-type]
+        self._smooths = [Smooth.learn(term, rows) for term in formula.smooths]
         self._spec: ModelSpec | None = None
         self._kept: Any = slice(None)
         raw, names = self._raw(rows)
@@ -88,7 +88,7 @@ class Design:
             blocks = [self._evaluate(rows)]
             names = list(self._spec.column_names)  # type: ignore[union-attr]
         for smooth in self._smooths:
-            blocks.append(smooth.matrix(rows))  # type: ignore[arg-type]
+            blocks.append(smooth.matrix(rows))
             names += [f"{smooth.term.label}.{number + 1}" for number in range(len(smooth.penalty))]
         raw = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
         if not (finite := np.isfinite(raw).all(axis=0)).all():

@@ -47,7 +47,7 @@ def maximise_batch(
     def one(arguments: tuple[Core, Array]) -> tuple[Array, Array, Array]:
         return _maximise(arguments[0], frame, arguments[1])
 
-    return jax.vmap(one)((cores, active)) if frame.together else jax.lax.map(one, (cores, active))  # type: ignore[no-any-return]
+    return jax.vmap(one)((cores, active)) if frame.together else jax.lax.map(one, (cores, active))
 
 
 def _maximise(core: Core, frame: Frame, active: Array) -> tuple[Array, Array, Array]:
@@ -67,7 +67,7 @@ def _maximise(core: Core, frame: Frame, active: Array) -> tuple[Array, Array, Ar
         step /= jnp.maximum(1, jnp.abs(frame.root @ step).max())
         onward = _State(point, value, gradient, memory, step, state.evaluations + 1)
         back = state._replace(step=state.step / 3, evaluations=state.evaluations + 1)
-        return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), onward, back)  # type: ignore[no-any-return]
+        return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), onward, back)
 
     def unfinished(state: _State) -> Array:
         return active & (jnp.linalg.norm(state.gradient) > TOLERANCE) & (state.evaluations < MOST_EVALUATIONS)
@@ -101,7 +101,7 @@ class Stacker:
                 _roomy(own) if max(own) > length else length for length, own in zip(usual, axes, strict=True)
             ]
             stacked.append(np.stack([padded(np.asarray(leaf), *shape) for leaf in leaves]))
-        return jax.tree.unflatten(jax.tree.structure(cores[0]), stacked)  # type: ignore[no-any-return]
+        return jax.tree.unflatten(jax.tree.structure(cores[0]), stacked)
 
 
 def _lengths(cores: Sequence[Core]) -> list[list[tuple[int, ...]]]:

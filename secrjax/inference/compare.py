@@ -114,7 +114,7 @@ def average_surface(
     estimates, errors = ([one[key].to_numpy() for one in surfaces] for key in ("estimate", "se"))
     return surfaces[0].copy(
         data=_pooled(estimates, errors, [weight for _, weight in weighted], c_hat, LOG, level)
-    )  # type: ignore[no-any-return]
+    )
 
 
 def comparable(fits: Fits) -> dict[str, Fit]:

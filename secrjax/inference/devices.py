@@ -25,7 +25,7 @@ class Compute:
         full_sum: evaluate every detector at every cell, not just the nearby ones.
     """
 
-    device: str | jax.Device | Sequence[jax.Device] = "auto"  # type: ignore[name-defined]
+    device: str | jax.Device | Sequence[jax.Device] = "auto"
     precision: str = "double"
     memory_gb: float = 4.0
     full_sum: bool = False

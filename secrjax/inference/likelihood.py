@@ -80,7 +80,7 @@ class Likelihood(eqx.Module):
             raise ModelError(f"The likelihood takes {len(self.names)} coefficients: {names}.")
         if traced:
             return function(*jax.tree.map(jnp.asarray, arrays), coefficients)
-        return run(function, *arrays, coefficients, device=self._problem.compute.local_device)[()]  # type: ignore[no-any-return]
+        return run(function, *arrays, coefficients, device=self._problem.compute.local_device)[()]
 
 
 def _log_likelihood(core: Core, to_working: Array, history: Array, coefficients: Array) -> Array:

@@ -120,4 +120,4 @@ def run_chains(
                 seen = np.concatenate([one for one, _ in kept[1:]], axis=1).reshape(-1, len(root))
                 seen, pull = seen - seen.mean(axis=0), _PULL_OF_THE_HESSIAN + 5 * len(root)
                 root = np.linalg.cholesky((seen.T @ seen + pull * root @ root.T) / (len(seen) + pull))
-    return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, :draws], *kept[tuning:])  # type: ignore[no-any-return]
+    return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, :draws], *kept[tuning:])

@@ -92,7 +92,7 @@ def sample(
 
 
 def _terms(core: Core, draws: Array) -> Array:
-    return jax.lax.map(core.log_terms, draws)  # type: ignore[no-any-return]
+    return jax.lax.map(core.log_terms, draws)
 
 
 def _normal_prior(fit: "Fit", priors: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -75,7 +75,7 @@ class Autodiff(Objective):
         return float(value), gradient
 
     def hessian(self, values: Vector) -> NDArray[np.float64]:
-        return self._hessian(self._core, values)  # type: ignore[no-any-return]
+        return self._hessian(self._core, values)
 
 
 class Problem(ABC):

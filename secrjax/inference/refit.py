@@ -43,7 +43,7 @@ def refit_many(
     groups = [seeds[first : first + worker.size] for first in range(0, len(seeds), worker.size)]
     results: list[Any] = [None] * len(groups)
     own = executor is None and problem.compute.on_cpu and worker.stacker is not None and problem.exact
-    with ThreadPoolExecutor(cores()) if own else nullcontext(executor) as pool:  # type: ignore[attr-defined]
+    with ThreadPoolExecutor(cores()) if own else nullcontext(executor) as pool:
         for number, outcome in spread(worker, [(group,) for group in groups], pool, description):
             results[number] = (
                 [_sentence(outcome)] * len(groups[number]) if isinstance(outcome, Exception) else outcome

@@ -49,4 +49,4 @@ def _expected_information(problem: Problem, values: np.ndarray) -> np.ndarray:
     surveys = (problem.simulate(values, rng) for _ in range(_SIMULATED_SCORES))
     replicates = (problem.with_data(survey) for survey in surveys if survey.n_animals)
     scores = np.array([one.objective(values).value_and_gradient(values)[1] for one in replicates])
-    return scores.T @ scores / len(scores)  # type: ignore[no-any-return]
+    return scores.T @ scores / len(scores)

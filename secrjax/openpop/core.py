@@ -152,4 +152,4 @@ def along(core: OpenCore, values: Array, direction: Array) -> tuple[Array, Array
 
 def sensitivity(core: OpenCore, values: Array) -> Float[Array, "outcome coefficient"]:
     """The Jacobian of what is observable."""
-    return jax.jacfwd(core.observable)(values)  # type: ignore[no-any-return]
+    return jax.jacfwd(core.observable)(values)

@@ -65,7 +65,7 @@ def numbers(core: OpenCore, values: Array) -> tuple[Array, tuple[Array, Array]]:
         estimate, variance = (_present if core.family.nested else _superpopulation)(core, values)
         return estimate, (estimate, variance * (core.sample is None))
 
-    return jax.jacfwd(table, has_aux=True)(values)  # type: ignore[no-any-return]
+    return jax.jacfwd(table, has_aux=True)(values)
 
 
 def _superpopulation(core: OpenCore, values: Array) -> tuple[Array, Array]:

@@ -53,7 +53,7 @@ class Results:
 
     def _model(self, name: str) -> dict[str, Any]:
         if name in self.fits:
-            return self.fits[name].to_dict()  # type: ignore[no-any-return]
+            return self.fits[name].to_dict()
         error = str(self.fits.failures[name])
         model, numbers = self.models[name], dict.fromkeys(("loglik", "n_parameters", "aic", "aicc"))
         return {

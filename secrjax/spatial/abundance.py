@@ -36,7 +36,7 @@ def expected_number(problem: "SpatialProblem", surfaces: list[Surface]) -> Quant
         with np.errstate(invalid="ignore"):
             return (
                 sums @ (numbers**2 / np.maximum(problem.integrals.assembly.count, 1)) / (sums @ numbers) ** 2
-            )  # type: ignore[no-any-return]
+            )
 
     def linked(values: Vector) -> derived.Logs:
         return derived.log_sum(by_unit(values), derived.by_session(problem))

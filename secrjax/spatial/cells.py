@@ -96,7 +96,7 @@ def class_probabilities(problem: "SpatialProblem", values: Vector) -> Floats:
         problem.objective(values).logs(values)[factored.history]
         + problem.design.log_class_weights(values)[factored.unit]
     )
-    return softmax(np.where(factored.history > 0, logs, -np.inf), axis=1)  # type: ignore[no-any-return]
+    return softmax(np.where(factored.history > 0, logs, -np.inf), axis=1)
 
 
 def centre_probabilities(
@@ -180,4 +180,4 @@ def _item(
     own = kernel.Point(point.linked[chunk], point.density)
     along = 0 * own.linked if direction is None else direction[plan.row[chunk]].T
     arguments = (design.kernel, one_tile, one_chunk, own, along)
-    return run(kernel.by_cell, *arguments, device=design.compute.local_device)  # type: ignore[no-any-return]
+    return run(kernel.by_cell, *arguments, device=design.compute.local_device)

@@ -77,12 +77,12 @@ class Assembly(eqx.Module):
 
 def assemble(assembly: Assembly, logs: Array, values: Array) -> tuple[Array, tuple[Array, Array]]:
     """The log likelihood, and its gradients with respect to the log integrals and the coefficients."""
-    return jax.value_and_grad(assembly.log_likelihood, (0, 1))(logs, values)  # type: ignore[no-any-return]
+    return jax.value_and_grad(assembly.log_likelihood, (0, 1))(logs, values)
 
 
 def assemble_hessian(assembly: Assembly, logs: Array, values: Array, slopes: Array) -> Array:
     """The Hessian, were the log integrals linear in the coefficients with these slopes."""
-    return jax.hessian(lambda step: assembly.log_likelihood(logs + slopes @ step, values + step))(0 * values)  # type: ignore[no-any-return]
+    return jax.hessian(lambda step: assembly.log_likelihood(logs + slopes @ step, values + step))(0 * values)
 
 
 class SpatialCore(Core):
@@ -104,12 +104,12 @@ class SpatialCore(Core):
 
     def log_likelihood(self, values: Float[Array, " coefficient"]) -> Float[Array, ""]:
         this = jax.tree.map(jnp.asarray, self)
-        return this.assembly.log_likelihood(this._logs(values), values)  # type: ignore[no-any-return]
+        return this.assembly.log_likelihood(this._logs(values), values)
 
     def log_terms(self, values: Float[Array, " coefficient"]) -> Float[Array, " history"]:
         this = jax.tree.map(jnp.asarray, self)
         animal, seen, _ = this.assembly.log_probabilities(this._logs(values), values)
-        return animal - seen[this.assembly.unit] + this.assembly.animal_constant  # type: ignore[no-any-return]
+        return animal - seen[this.assembly.unit] + this.assembly.animal_constant
 
     def _logs(self, values: Array) -> Float[Array, " target"]:
         linked, density, tiles = self.design @ values + self.offset, self.density @ values, self.work.tiles

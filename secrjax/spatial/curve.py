@@ -26,7 +26,7 @@ def _log_values(kernel: Kernel, squared_distance: Array, linked: Array) -> tuple
         value, remainder = kernel.detectfn.value(squared_distance, *kernel.real(linked.T))
         return (result := jnp.log(value) + remainder).sum(), result
 
-    return jax.grad(logs, has_aux=True)(linked)  # type: ignore[no-any-return]
+    return jax.grad(logs, has_aux=True)(linked)
 
 
 def detection_curve(

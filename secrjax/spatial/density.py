@@ -111,7 +111,7 @@ class DensityDesign:
             surface.design @ own[: surface.design.shape[1]]
             + self.level[stratum] @ own
             + self.parameter.offset
-        )  # type: ignore[no-any-return]
+        )
 
     def rows(self, stratum: int, cells: Mask, chosen: Any = slice(None)) -> pd.DataFrame:
         """The predictors of one stratum at some cells."""

@@ -86,7 +86,7 @@ def density_scale(problem: "SpatialProblem", values: Vector) -> Vector:
     """The factor on each unit's relative density that gives the number detected."""
     logs = problem.objective(values).logs(values)[problem.factored.seen]
     seen = logsumexp(logs + problem.design.log_class_weights(values), axis=1) + problem.design.level @ values
-    return problem.integrals.assembly.count * np.exp(-seen)  # type: ignore[no-any-return]
+    return problem.integrals.assembly.count * np.exp(-seen)
 
 
 def sampling_areas(problem: "SpatialProblem", values: Vector) -> Logs:
@@ -102,7 +102,7 @@ def sampling_areas(problem: "SpatialProblem", values: Vector) -> Logs:
 
 def by_session(problem: "SpatialProblem", weights: Any = 1.0) -> NDArray[np.float64]:
     """A matrix (session, unit) that sums weighted units within sessions."""
-    return (problem.design.session == np.arange(len(problem.data.sessions))[:, None]) * weights  # type: ignore[no-any-return]
+    return (problem.design.session == np.arange(len(problem.data.sessions))[:, None]) * weights
 
 
 def session_rows(problem: "SpatialProblem") -> pd.DataFrame:
@@ -125,7 +125,7 @@ def horvitz_thompson(problem: "SpatialProblem") -> tuple[Quantity, Quantity]:
     def count_variance(values: Vector) -> Vector:
         inverse = np.exp(inverse_areas(values).value)
         with np.errstate(invalid="ignore"):
-            return counts @ (inverse**2 * _unseen_share(problem, values)) / (counts @ inverse) ** 2  # type: ignore[no-any-return]
+            return counts @ (inverse**2 * _unseen_share(problem, values)) / (counts @ inverse) ** 2
 
     rows = session_rows(problem)
     density = Quantity(

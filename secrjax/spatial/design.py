@@ -113,7 +113,7 @@ class SpatialDesign:
 
     def log_class_weights(self, values: Vector) -> NDArray[np.float64]:
         """By unit and class."""
-        return log_softmax(self.logits @ values + self.logit_offset, axis=1)  # type: ignore[no-any-return]
+        return log_softmax(self.logits @ values + self.logit_offset, axis=1)
 
     def linked(self, values: Vector) -> NDArray[np.float64]:
         """The detection parameters on the link scale, by row."""

@@ -31,7 +31,7 @@ class Detector(ABC):
         return log(hazard)
 
     def log_constant(self, count: NDArray[Any], effort: Floats, trials: Floats) -> Floats:
-        return count * np.log(effort) - gammaln(count + 1)  # type: ignore[no-any-return]
+        return count * np.log(effort) - gammaln(count + 1)
 
     @abstractmethod
     def draw(self, hazard: Floats, trials: Floats, rng: np.random.Generator) -> NDArray[Any]:
@@ -69,7 +69,7 @@ class Binomial(Detector):
         return log_detected(exposure) + exposure
 
     def log_constant(self, count: NDArray[Any], effort: Floats, trials: Floats) -> Floats:
-        return gammaln(trials + 1) - gammaln(count + 1) - gammaln(trials - count + 1)  # type: ignore[no-any-return]
+        return gammaln(trials + 1) - gammaln(count + 1) - gammaln(trials - count + 1)
 
     def draw(self, hazard: Floats, trials: Floats, rng: np.random.Generator) -> NDArray[Any]:
         chance = -np.expm1(-hazard)

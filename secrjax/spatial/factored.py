@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.special import gammaln
 
-from secrjax.data.capthist import Capthist
+from secrjax.data.capthist import Capthist, occasions_alive
 from secrjax.design.rows import Indices
 from secrjax.errors import DataError
 from secrjax.spatial.design import SpatialDesign
@@ -56,7 +56,7 @@ class Factors:
         weights = self.mixing[sums] @ self.bases[:, pairs]
         if self.corrections.nnz:
             weights = np.maximum(weights + self.corrections[sums].toarray()[:, pairs], 0)
-        return weights  # type: ignore[no-any-return]
+        return weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,7 @@ class Factored:
                 for one, first in zip(capthist.sessions, firsts, strict=False)
             ]
         )
-        alive = np.concatenate([session.occasions_alive for session in capthist.sessions])
+        alive = np.concatenate([occasions_alive(session) for session in capthist.sessions])
         keys, key_of_unit = np.unique(
             np.column_stack([design.layout, design.surface, design.profile]), axis=0, return_inverse=True
         )

@@ -66,7 +66,7 @@ class Integrals:
             "logits": design.logits,
             "logit_offset": design.logit_offset,
         }
-        return Assembly(self.form, **arrays)  # type: ignore[arg-type]
+        return Assembly(self.form, **arrays)
 
     def linked(self, values: Vector) -> NDArray[np.float64]:
         return self.matrix @ values + self.design.detection.offset

@@ -123,7 +123,7 @@ def integrate(kernel: Kernel, chunks: Chunks, work: Work, point: Point) -> Float
         return lax.dynamic_update_index_in_dim(logs, batch, number, 0, allow_negative_indices=False)
 
     empty = jnp.zeros((*work.items.shape[:2], chunks.seen.shape[1]), point.linked.dtype)
-    return lax.fori_loop(0, work.steps, step, empty)  # type: ignore[no-any-return]
+    return lax.fori_loop(0, work.steps, step, empty)
 
 
 def pull_back(
@@ -138,7 +138,7 @@ def pull_back(
         chunk, linked, norm, weight = select((chunks, point.linked, logs, weights), item[1])
         return _gradient(kernel, select(work.tiles, item[0]), chunk, point.density, norm, weight, linked)[0]
 
-    return _accumulate(one, work, (point.linked.shape, (len(logs), len(point.density))))  # type: ignore[no-any-return]
+    return _accumulate(one, work, (point.linked.shape, (len(logs), len(point.density))))
 
 
 def push_forward(
@@ -153,7 +153,7 @@ def push_forward(
         (by_pair, by_column), by_slot = jax.jvp(gradient, (linked,), (along,))[1]
         return by_pair, by_column, by_slot
 
-    return _accumulate(one, work, (point.linked.shape, (len(logs), len(point.density)), logs.shape))  # type: ignore[no-any-return]
+    return _accumulate(one, work, (point.linked.shape, (len(logs), len(point.density)), logs.shape))
 
 
 def density_moments(
@@ -168,7 +168,7 @@ def density_moments(
         return shares @ tile.design, tile.design.T * (weight @ shares) @ tile.design
 
     columns = len(point.density)
-    return _accumulate(one, work, ((*logs.shape, columns), (1, columns, columns)))  # type: ignore[no-any-return]
+    return _accumulate(one, work, ((*logs.shape, columns), (1, columns, columns)))
 
 
 def by_cell(
@@ -179,7 +179,7 @@ def by_cell(
     def logs(linked: Array) -> Array:
         return log_integrand(kernel, tile, chunk, linked, point.density)
 
-    return jax.jvp(logs, (point.linked,), (direction,))  # type: ignore[no-any-return]
+    return jax.jvp(logs, (point.linked,), (direction,))
 
 
 def log_hazards(kernel: Kernel, squared_distance: Float[Array, " pair"], linked: Array) -> Array:

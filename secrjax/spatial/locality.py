@@ -113,4 +113,4 @@ class Bounds:
         errors = np.expm1(min(missed.max(), 50)) + np.exp(np.minimum(left_out - logs, 50))
         errors[:FIRST_HISTORY] = 0
         errors[SEEN] = np.exp(np.minimum(self._log_mass - logs[SEEN], 50)) @ missed
-        return errors  # type: ignore[no-any-return]
+        return errors

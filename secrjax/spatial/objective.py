@@ -87,7 +87,7 @@ class Tiled(Objective):
         wide = padded(slopes, len(slopes), self._width)
         outer = self._assemble_hessian(self._assembly, at.logs, padded(values, self._width), wide)
         total = second - slopes.T * at.weights @ slopes + outer[: self._size, : self._size]
-        return (total + total.T) / 2  # type: ignore[no-any-return]
+        return (total + total.T) / 2
 
     def holds_at(self, values: Vector) -> bool:
         return self.error(values) <= ERROR_BOUND

@@ -72,4 +72,4 @@ class Patches:
         logs = self.surface.design @ density
         mass = np.append(self.surface.area * np.exp(logs - logs.max()), 0)
         by_tile = mass[self.cells].sum(axis=1)  # the repeated cell only makes this a little too large
-        return np.log(np.add.reduceat(by_tile, self.first_tile[:-1]) + 1e-300) + logs.max()  # type: ignore[no-any-return]
+        return np.log(np.add.reduceat(by_tile, self.first_tile[:-1]) + 1e-300) + logs.max()

@@ -58,7 +58,7 @@ class SpatialScenario:
                 self._mask(widest * _BUFFER_IN_SIGMAS.get(str(model.detectfn), _HEAVY_TAIL_BUFFER)),
                 real,
                 coefficients,
-            )  # type: ignore[arg-type]
+            )
         design = self._design
         counts = np.bincount(design.unit_of_animal(self._template), minlength=len(design.kind))
         self._scale = counts / np.bincount(design.stratum, counts)[design.stratum]

@@ -131,7 +131,7 @@ def _centres(
         )
     count = int(expected + rng.random()) if fixed_size else rng.poisson(expected)
     cells = np.searchsorted(running, rng.random(count) * running[-1])
-    return surface.xy[cells] + surface.spacing * (rng.random((count, 2)) - 0.5)  # type: ignore[no-any-return]
+    return surface.xy[cells] + surface.spacing * (rng.random((count, 2)) - 0.5)
 
 
 def _reveal(borrowed: NDArray[Any], design: SpatialDesign, latent: Indices) -> NDArray[Any]:

@@ -195,7 +195,7 @@ def test_a_known_n_leaves_p_as_a_proportion(study, fit):
         (["p ~ t2"], {"likelihood": "conditional"}, sj.ModelError, 'needs likelihood = "full"'),
         (["p ~ t8 + h2"], {}, sj.LimitError, "8\\^5 allocations"),
         (["p ~ h2", "pmix ~ t"], {}, sj.ModelError, 'cannot vary by "t"'),
-        (["p ~ h3"], {"hcov": "sex"}, sj.ModelError, "one for each class"),
+        (["p ~ h3"], {"hcov": "sex"}, sj.ModelError, "the model has 3 classes"),
         ([], {"fixed": {"N": 20}}, sj.ModelError, "below the 30 animals"),
         ([], {"link": {"p": "identity"}}, sj.ModelError, "link of p"),
         ([], {"groups": "age"}, sj.ModelError, "not a covariate"),

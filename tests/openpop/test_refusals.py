@@ -29,7 +29,7 @@ ROBUST = {"family": "robust"}
         ({"covariates": {"age": [1, 2, 3, 4]}}, ["phi ~ age"], {}, "rename the covariate"),
         ({"covariates": {"mass": [1, 2, None, 4]}}, ["phi ~ mass"], {}, '"mass" is missing for 1 animals'),
         ({"covariates": {"mass": [1, 2, 3, 4]}}, ["p ~ mass"], {"family": "js"}, '"conditional"'),
-        ({"covariates": {"site": list("abcc")}}, [], {"hcov": "site"}, "one for each class of h2"),
+        ({"covariates": {"site": list("abcc")}}, ["phi ~ h2"], {"hcov": "site"}, "has 2 classes"),
         ({"occasion_covariates": {"rain": [1, None, 2, 3]}}, ["p ~ rain"], {}, '"rain" is missing'),
         ({}, [], {"memory_gb": 1e-9}, "raise memory_gb"),
     ],
