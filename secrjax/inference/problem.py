@@ -156,6 +156,10 @@ class Problem(ABC):
     def objective(self, near: Vector) -> Objective:
         return Autodiff(self.core(near[None]), self.parameters.size, self.compute.local_device)
 
+    def rough_core(self, near: NDArray[np.float64]) -> Core | None:
+        """A cheaper `core` with nearly the same maximum. Replicates have one if this problem does."""
+        return None
+
     def rough_objective(self, near: Vector) -> Objective | None:
         """A cheaper likelihood with nearly the same maximum, for most of the search."""
         return None

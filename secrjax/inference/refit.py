@@ -4,19 +4,26 @@ import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import nullcontext
+from functools import partial
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from secrjax.design.parameters import Vector
 from secrjax.errors import FitError, FitWarning, SecrjaxError
 from secrjax.inference.devices import cores
 from secrjax.inference.estimate import Estimate
-from secrjax.inference.problem import Problem
-from secrjax.inference.programs import run
+from secrjax.inference.problem import Core, Problem
+from secrjax.inference.programs import Program
 from secrjax.inference.search import solve
+from secrjax.inference.stacking import Stacker
 from secrjax.inference.tasks import spread
 
+_PILOTS = 16
+_WORTH_A_ROUGH_PASS = 50
+"""From this many replicates, a first pass on a rough likelihood repays its compilation."""
 _FARTHEST = 3.0
 """A refit that moves farther on the link scale may be heading for a boundary, and gets the full search."""
 
@@ -39,16 +46,25 @@ def refit_many(
     """`summarise` of each refit, or a sentence on why that replicate failed."""
     if not estimate.stationary:
         raise FitError("This needs a fit that reached its maximum; see the fit's warnings.")
-    worker = _Worker(problem, estimate, draw, summarise, seeds[:16])
+    worker = _Worker(problem, estimate, draw, summarise, seeds)
+    if executor is None:
+        worker.compile()
     groups = [seeds[first : first + worker.size] for first in range(0, len(seeds), worker.size)]
     results: list[Any] = [None] * len(groups)
-    own = executor is None and problem.compute.on_cpu and worker.stacker is not None and problem.exact
+    own = executor is None and problem.compute.on_cpu and bool(worker.passes) and problem.exact
     with ThreadPoolExecutor(cores()) if own else nullcontext(executor) as pool:
         for number, outcome in spread(worker, [(group,) for group in groups], pool, description):
             results[number] = (
                 [_sentence(outcome)] * len(groups[number]) if isinstance(outcome, Exception) else outcome
             )
     return [one for group in results for one in group]
+
+
+class _Pass(NamedTuple):
+    """One run of the batched search: which `core` of a problem it takes, and the shapes of those."""
+
+    core: Callable[[Problem], Core]
+    stacker: Stacker
 
 
 class _Worker:
@@ -60,21 +76,27 @@ class _Worker:
         estimate: Estimate,
         draw: Callable[[np.random.Generator], Any],
         summarise: Callable[[Refit], Any],
-        pilot: Sequence[np.random.SeedSequence],
+        seeds: Sequence[np.random.SeedSequence],
     ) -> None:
-        from secrjax.inference.batch import Stacker
-
         self.problem, self.estimate, self.draw, self.summarise = problem, estimate, draw, summarise
         self.size = 4 if problem.compute.on_cpu else 64
-        self.stacker = None
+        self.passes: list[_Pass] = []
         if estimate.converged and len(estimate.values) and not problem.latent_classes():
-            samples = [problem, *(one for one in map(self._replicate, pilot) if isinstance(one, Problem))]
-            self.stacker = Stacker([one.core(estimate.values[None]) for one in samples])
+            pilots = [one for one in map(self._replicate, seeds[:_PILOTS]) if isinstance(one, Problem)]
+            near = estimate.values[None]
+            rough = len(seeds) >= _WORTH_A_ROUGH_PASS and problem.rough_core(near) is not None
+            for core in [methodcaller("rough_core", near)] * rough + [methodcaller("core", near)]:
+                self.passes.append(_Pass(core, Stacker([core(one) for one in (problem, *pilots)])))
+
+    def compile(self) -> None:
+        """Start all the programs compiling, side by side."""
+        for one in self.passes:
+            self._program(one, [self.problem], np.zeros((self.size, len(self.estimate.values))))
 
     def __call__(self, seeds: Sequence[np.random.SeedSequence]) -> list[Any]:
         replicates = [self._replicate(seed) for seed in seeds]
         usable = [one for one in replicates if isinstance(one, Problem)]
-        quick = iter(self._batch(usable) if self.stacker and usable else [None] * len(usable))
+        quick = iter(self._batch(usable) if self.passes and usable else [None] * len(usable))
         return [self._finish(one, next(quick)) if isinstance(one, Problem) else one for one in replicates]
 
     def _replicate(self, seed: np.random.SeedSequence) -> Problem | str:
@@ -84,26 +106,29 @@ class _Worker:
             return _sentence(error)
         return problem.obstacle() or problem
 
-    def _batch(self, problems: list[Problem]) -> list[Refit | None]:
+    def _program(self, own: _Pass, problems: list[Problem], starts: NDArray[np.float64]) -> Callable[[], Any]:
         from secrjax.inference.batch import Frame, maximise_batch
 
         estimate, compute = self.estimate, self.problem.compute
-        own = [one.core(estimate.values[None]) for one in problems]
-        stacked = self.stacker.stack(own + own[-1:] * (self.size - len(own)))  # type: ignore[union-attr]
+        cores = list(map(own.core, problems))
+        stacked = own.stacker.stack(cores + cores[-1:] * (self.size - len(cores)))
         frame = Frame(estimate.values, estimate.root, estimate.penalty, together=not compute.on_cpu)  # type: ignore[arg-type]
-        results = run(
-            maximise_batch,
-            stacked,
-            frame,
-            np.arange(self.size) < len(own),
-            device=compute.local_device,
-            kind="one core",
+        arguments = (stacked, frame, starts, np.arange(self.size) < len(cores))
+        return partial(
+            Program(maximise_batch, *arguments, device=compute.local_device, kind="one core"), *arguments
         )
+
+    def _batch(self, problems: list[Problem]) -> list[Refit | None]:
+        starts = np.zeros((self.size, len(self.estimate.values)))
+        for one in self.passes:
+            points, logliks, converged = self._program(one, problems, starts)()
+            starts = np.where(converged[:, None], points, 0.0)
+        moves = points @ self.estimate.root.T
         return [
-            Refit(one, values, float(loglik))
-            if converged and np.abs(values - estimate.values).max() < _FARTHEST
+            Refit(one, self.estimate.values + move, float(loglik))
+            if done and np.abs(move).max() < _FARTHEST
             else None
-            for one, values, loglik, converged in zip(problems, *results, strict=False)
+            for one, move, loglik, done in zip(problems, moves, logliks, converged, strict=False)
         ]
 
     def _finish(self, problem: Problem, quick: Refit | None) -> Any:

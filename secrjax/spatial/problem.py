@@ -130,28 +130,32 @@ class SpatialProblem(Problem):
 
         return self._latest
 
-    def rough_objective(self, near: Vector) -> Objective | None:
-        """Cells merged until they are nearly sigma wide, where that saves much; or float32, if asked for."""
+    @cached_property
+    def _merged(self) -> list[Surface] | None:
+        """The surfaces with their cells merged until they are nearly sigma wide, where that saves much."""
         surfaces = self.design.density.surfaces
         factor = int(self.sigma / max(surface.spacing for surface in surfaces))
-        mixed = self.compute.precision == "mixed"
         # Merging can move a mixture from one maximum to another, so there it must save much more.
-        merge = factor > 1 and self.integrals.size > WORTH_MERGING * (
-            50 if self.design.classes.mixture else 1
-        )
-        if not (merge or mixed):
+        worth = WORTH_MERGING * (50 if self.design.classes.mixture else 1)
+        if factor < 2 or self.integrals.size <= worth:
+            return None
+        return [surface.coarsened(factor) for surface in surfaces]
+
+    def rough_core(self, near: NDArray[np.float64]) -> Core | None:
+        if self._merged is None:
+            return None
+        integrals = self.integrals_on(self._merged)
+        return integrals.core(integrals.plan(near, NARROW_MARGIN, tighten=1e-2, tight=True))
+
+    def rough_objective(self, near: Vector) -> Objective | None:
+        """On merged cells; and in float32, if that was asked for."""
+        mixed = self.compute.precision == "mixed"
+        if self._merged is None and not mixed:
             return None
         self._guessing = False
-        integrals = (
-            self.integrals_on([surface.coarsened(factor) for surface in surfaces])
-            if merge
-            else self.integrals
-        )
-        return Tiled(
-            integrals,
-            integrals.plan(near[None], WIDE_MARGIN, tighten=1e-3),
-            np.float32 if mixed else np.float64,
-        )
+        integrals = self.integrals_on(self._merged) if self._merged else self.integrals
+        plan = integrals.plan(near[None], WIDE_MARGIN, tighten=1e-3)
+        return Tiled(integrals, plan, np.float32 if mixed else np.float64)
 
     def history_of_animal(self) -> NDArray[np.intp]:
         return np.arange(self.data.n_animals)
@@ -211,7 +215,7 @@ class SpatialProblem(Problem):
         if not data.n_animals:
             raise DataError("No animal was detected, so there is nothing to fit.")
         other = copy.copy(self)
-        other.data, other._shapes = data, list(self._shapes)
+        other.data, other._shapes, other._merged = data, list(self._shapes), self._merged
         return other
 
     def obstacle(self) -> str | None:

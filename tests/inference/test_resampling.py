@@ -29,6 +29,17 @@ def test_a_batched_refit_is_the_ordinary_fit_of_that_replicate():
     assert (np.abs(replicates.loc[10] - direct["estimate"]) < 0.01 * direct["se"]).all()
 
 
+def test_a_first_pass_on_merged_cells_ends_at_the_ordinary_fit():
+    survey, _ = grid_survey()
+    fit = sj.fit(survey, mask=sj.make_mask(survey, buffer=110, spacing=5))
+    assert fit._problem.rough_core(fit._estimate.values[None]) is not None
+    replicates = fit.bootstrap(50, seed=1).replicates
+    for number, stream in enumerate(np.random.SeedSequence(1).spawn(3), start=1):
+        simulated = fit._problem.simulate(fit._estimate.values, np.random.default_rng(stream))
+        direct = sj.fit(simulated, mask=fit.mask).predict()
+        assert (np.abs(replicates.loc[number] - direct["estimate"]) < 0.01 * direct["se"]).all()
+
+
 def test_a_seed_gives_the_same_replicates_on_any_executor():
     fit = grid_fit()
     with ThreadPoolExecutor(1) as executor:

@@ -14,9 +14,10 @@ import pytest
 
 import secrjax as sj
 from secrjax.api.families import make_problem
-from secrjax.inference.batch import Frame, Stacker, maximise_batch
+from secrjax.inference.batch import Frame, maximise_batch
 from secrjax.inference.devices import Compute
 from secrjax.inference.problem import hessian, value_and_gradient
+from secrjax.inference.stacking import Stacker
 from secrjax.spatial import kernel
 from tests.surveys import grid_fit, grid_survey
 
@@ -139,7 +140,12 @@ def test_every_program_exports_for_cuda_with_no_host_callback(as_on_a_gpu):
         kernel.density_moments: (*tiles, logs),
         value_and_gradient: (core, values),
         hessian: (core, values),
-        maximise_batch: (Stacker([core]).stack([core, core]), frame, np.ones(2, bool)),
+        maximise_batch: (
+            Stacker([core]).stack([core, core]),
+            frame,
+            np.zeros((2, len(values))),
+            np.ones(2, bool),
+        ),
     }
     with jax.enable_x64(True):
         for function, arguments in programs.items():
