@@ -32,7 +32,7 @@ CAPTURES = Schema(
     "captures",
     "capture_columns",
     ("session", "animal", "occasion", "detector"),
-    ("date", "time", "x", "y"),
+    ("date", "time", "x", "y", "died"),
     numeric=("occasion",),
     optional="session",
     instead={"occasion": "date", "detector": "x"},
@@ -84,6 +84,7 @@ def read_capthist(
     detector: str | None = None,
     *,
     format: str | None = None,
+    species: str | Sequence[str] | None = None,
     covariates: Sequence[str] | None = None,
     trap_covariates: Sequence[str] | None = None,
     varying_covariates: Mapping[str, Sequence[str]] | None = None,
@@ -146,7 +147,7 @@ def read_capthist(
         )
         with problems.gathering():
             records = read_records(
-                tables, [session for session, *_ in sources], names, marker, by_date, problems
+                tables, [session for session, *_ in sources], names, marker, by_date, species, problems
             )
             sessions = sorted_labels(filter(None, records.rows["session"].unique()))
             last = int(np.nan_to_num(records.rows["occasion"].abs().max())) or None
@@ -223,5 +224,10 @@ def _capture_sources(
     files = [Path(source) for source in given.values() if is_path(source)]
     if not given or len(set(files)) < len(files) or EVERY_SESSION in given:
         problems.add("`captures` must name one or more files, each once.")
+    if marks := [one.name for one in files if one.suffix.lower() == ".inp"]:
+        raise DataError(
+            f"{marks[0]} is a MARK file, which has no locations. Read it with read_histories, or as "
+            "`histories` in an analysis file."
+        )
     names = source_names(given, "captures")
     return [(key if isinstance(captures, Mapping) else "1", given[key], names[key]) for key in given], {}, {}

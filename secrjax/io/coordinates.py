@@ -1,5 +1,6 @@
 """Coordinate systems: degrees are projected when the user says so, and caught when they don't."""
 
+import re
 from importlib import import_module
 from typing import Any
 
@@ -11,6 +12,7 @@ from secrjax.errors import DataError, SecrjaxError
 from secrjax.io import options
 from secrjax.io.problems import doubt
 
+_KILOMETRES_APART = 5
 _DEGREES_APART = 0.25  # no detectors are this few metres apart; few are more degrees apart
 
 
@@ -51,6 +53,13 @@ def looks_like_degrees(xy: NDArray[np.float64], named: bool = False) -> bool:
     """Whether points are longitude and latitude, by their range and their names or their spacing."""
     extent = np.sort(np.abs(xy).max(axis=0))
     return bool(extent[0] <= 90 and extent[1] <= 360 and (named or nearest_gap(xy) < _DEGREES_APART))
+
+
+def looks_like_kilometres(xy: NDArray[np.float64], title: str) -> bool:
+    """Whether the header says km, or the points are a UTM zone's in km and too close for metres."""
+    within_zone = ((xy > (100, 1000)) & (xy < (900, 10_000))).all()
+    named = re.search(r"(?<![a-z])km(?![a-z])", title, re.IGNORECASE)
+    return bool(named or (within_zone and nearest_gap(xy) < _KILOMETRES_APART))
 
 
 class Projection:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from secrjax.data.columns import label
 from secrjax.errors import DataError, listing, suggestion
 from secrjax.io.fields import ERROR_VALUES
 from secrjax.io.numbers import to_numbers
@@ -127,7 +128,8 @@ def by_animal(
 
     def fault(row: int) -> str:
         earlier = rows[first[np.searchsorted(known, animal[row])]]
-        return f'animal "{ids[row]}" has {name} {values[row]}, but {values[earlier]} at {where(earlier)}.'
+        own, other = label(values[row]), label(values[earlier])
+        return f'animal "{ids[row]}" has {name} {own}, but {other} at {where(earlier)}.'
 
     remedy = 'Correct the file, or choose with conflicts = "first", "last" or "missing".'
     if style.conflicts == "error":

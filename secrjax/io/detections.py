@@ -19,6 +19,8 @@ from secrjax.io.table import Cells, mapped
 
 Indices = NDArray[np.int64]
 _MOST_SUGGESTIONS = 30
+_LONGEST_GAP = 100
+_BY_CHANCE = 1e-4
 
 
 def find_detectors(
@@ -124,7 +126,7 @@ def build_session(
         where,
         lambda i: (
             f'animal "{ids[animal[i]]}" is seen on occasion {occasion[i]}, after its death on occasion '
-            f"{death[animal[i]]}. Correct the ID, or remove the minus sign that marks the death."
+            f"{death[animal[i]]}. Correct the ID, or the mark of the death."
         ),
     )
     visit = animal * (occasion.max(initial=0) + 1) + occasion
@@ -160,10 +162,16 @@ def build_session(
             f"{where(first[shared][0])}: a single-catch trap holds a second animal on one occasion "
             f'({counted(int(shared.sum()), "row")} in all). Check the rows, or use detector = "multi".'
         )
-    if authority == "the captures" and len(rows) and (gap := _longest_gap(occasion)) > 100:
+    if authority == "the captures" and len(rows):
+        _doubt_gap(name, records, rows, occasion, len(first), occasions)
+    moments = records.rows["moment"].to_numpy()[rows]
+    if (
+        traps.detector == "count"
+        and (same := pd.MultiIndex.from_arrays([which, moments]).duplicated() & (moments % 1 > 0)).any()
+    ):
         doubt(
-            f'{where(int(occasion.argmax()))}: session "{name}" has {gap} occasions in a row without a '
-            "capture. Check that occasions count from 1."
+            f'{where(int(same.argmax()))}: {counted(int(same.sum()), "row")} of session "{name}" had the '
+            "animal, detector and time of another, and were counted. Remove any that are copies."
         )
     detections = np.column_stack([animal[first], occasion[first] - 1, site[first], count])
     return Session(
@@ -171,5 +179,18 @@ def build_session(
     )
 
 
-def _longest_gap(occasion: Indices) -> int:
-    return int(np.diff(np.unique(occasion), prepend=0).max()) - 1
+def _doubt_gap(
+    name: str, records: Records, rows: Indices, occasion: Indices, caught: int, occasions: int
+) -> None:
+    """Warn of a run of blank occasions too long for chance, as a wrong date or a break in trapping leaves."""
+    seen = np.unique(occasion)
+    gaps = np.diff(seen, prepend=0) - 1
+    gap, after = int(gaps.max()), int(np.argmax(occasion == seen[gaps.argmax()]))
+    dated = np.isfinite(records.rows["moment"].to_numpy()[rows]).any()
+    if gap > _LONGEST_GAP or (dated and occasions * (1 - gap / occasions) ** caught < _BY_CHANCE):
+        suspect = "the dates" if dated else "that occasions count from 1"
+        doubt(
+            f'{records.where(rows[after])}: before this, session "{name}" has {counted(gap, "occasion")} '
+            f"in a row without a capture, taken as full effort. Check {suspect}. If detectors were shut, "
+            "give their usage; if all is right, give `occasions`."
+        )

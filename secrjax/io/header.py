@@ -100,7 +100,7 @@ def assign_roles(table: Table, schema: Schema) -> Table:
         and key(table.title(i))
         and (role == "session" or not key(table.title(i)).endswith("id"))
     ]
-    note = f"{table.name}: by position, {listing(guesses)}. Confirm or correct this with `{schema.option}`."
+    note = f"{table.name}: guessed {listing(guesses)}. Confirm or correct this with `{schema.option}`."
     if "session" in placed:
         note += f" {schema.option} = {{session = false}} says that there is one session."
     return replace(table, roles=roles, notes=table.notes + (note,) * bool(guesses))

@@ -22,10 +22,12 @@ from secrjax.io.history_tables import encode, history_symbols
 from secrjax.io.mark import MOST_ANIMALS, read_inp
 from secrjax.io.numbers import to_numbers
 from secrjax.io.problems import Problems, counted, doubt
+from secrjax.io.records import marked_rows
 from secrjax.io.roles import Schema, key
+from secrjax.io.selection import other_species
 from secrjax.io.sources import is_path, load_table
-from secrjax.io.table import DATE, Table, mapped, mostly
-from secrjax.io.tag_lists import from_captures, lost_rows
+from secrjax.io.table import DATE, Cells, Table, mapped, mostly
+from secrjax.io.tag_lists import from_captures
 from secrjax.io.text import read_bytes
 
 HISTORIES = Schema(
@@ -45,6 +47,7 @@ def read_histories(
     layout: str = "live",
     group_columns: Mapping[str, Sequence[str]] | None = None,
     covariates: Sequence[str] | None = None,
+    species: str | Sequence[str] | None = None,
     states: Sequence[str] | None = None,
     intervals: Sequence[float] | None = None,
     occasion_covariates: Any = None,
@@ -69,7 +72,7 @@ def read_histories(
     """
     style = options.Style(encoding, decimal, day_first, missing, ignore_case, conflicts)
     listed = {"occasions": occasions, "start_date": start_date, "occasion_days": occasion_days}
-    tabled = {"states": states, "columns": columns, "sheet": sheet}
+    tabled = {"species": species, "states": states, "columns": columns, "sheet": sheet}
     if isinstance(histories, Capthist):
         _refuse(listed | tabled, "tables")
         result = histories.histories()
@@ -91,10 +94,13 @@ def read_histories(
             [str(one) for one in states] if states is not None and options.is_list(states) else states,
         )
         if "animal" in table.roles and table.roles.keys() & {"occasion", "date"}:
-            result = from_captures(table, names, codes, listed, problems)
+            result = from_captures(table, names, codes, listed, species, problems)
         else:
             _refuse(listed, "lists with a row for each capture")
-            result = _from_histories(table, schema, names, codes, problems)
+            table, symbols = history_symbols(table, schema, problems)
+            result = _from_histories(table, symbols, names, codes, species, problems)
+            if intervals is None:
+                _doubt_missing_years(table)
     if intervals is not None:
         if not options.is_list(intervals) or not all(isinstance(gap, Real) for gap in intervals):
             raise options.wrong("intervals", "a list of the times between occasions", intervals)
@@ -156,10 +162,19 @@ def _with_list_roles(table: Table, schema: Schema) -> Table:
     return replace(table, roles={role: i for role, i in roles.items() if role != "frequency"})
 
 
+def _doubt_missing_years(table: Table) -> None:
+    titles = [table.title(column) for role, column in table.roles.items() if role.startswith("occasion ")]
+    years = [int(found[1]) for title in titles if (found := re.fullmatch(r"\D*((?:19|20)\d\d)", title))]
+    if len(years) == len(titles) and len(set(gaps := np.diff(years).tolist())) > 1:
+        doubt(
+            f"{table.name}: the years {listing(years)} were taken as equally spaced. For survival by the "
+            f"year, give intervals = {gaps}."
+        )
+
+
 def _from_histories(
-    table: Table, schema: Schema, names: list[str], states: list[str], problems: Problems
+    table: Table, symbols: Cells, names: list[str], states: list[str], species: Any, problems: Problems
 ) -> Histories:
-    table, symbols = history_symbols(table, schema, problems)
     captures, known = encode(symbols, states, table.where, problems)
     frequency = np.ones(len(table))
     if "frequency" in table.roles:
@@ -176,21 +191,21 @@ def _from_histories(
         else np.full(len(table), "1", object)
     )
     problems.rows(labels == "", table.where, lambda row: "the session is blank. Fill it in.")
-    lost = lost_rows(table, problems) | (frequency < 0)
-    values = {one.name: typed(table, one) for one in name_columns(table.spare(), names, "covariates", table)}
+    lost = marked_rows(table, "lost", problems) | (frequency < 0)
+    spare = name_columns(table.spare(), names, "covariates", table)
+    values = {one.name: typed(table, one) for one in spare}
+    wanted = (frequency != 0) & ~other_species([table], [spare], species)[0]
     problems.settle()
-    if (
-        "animal" in table.roles
-        and (again := pd.MultiIndex.from_arrays([labels, table["animal"]]).duplicated()).any()
-    ):
+    ids = table["animal"] if "animal" in table.roles else np.arange(len(table))
+    if (again := pd.MultiIndex.from_arrays([labels, ids, wanted]).duplicated() & wanted).any():
         doubt(
             f'{table.where(int(again.argmax()))}: animal "{table["animal"][again][0]}" has a second row, '
             "which counts as another animal. Merge the rows if it is one."
         )
     caught = captures.any(axis=1)
-    if not (kept := caught & (frequency != 0)).any():
+    if not (kept := caught & wanted).any():
         raise DataError(f"{table.name} holds no animal that was caught.")
-    if (unseen := ~caught & (frequency != 0)).any():
+    if (unseen := ~caught & wanted).any():
         doubt(
             f"{table.where(int(unseen.argmax()))}: left out {counted(int(unseen.sum()), 'row')} without "
             "a capture. The models allow for animals never caught."

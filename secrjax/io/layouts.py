@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from secrjax.data.traps import DETECTORS, Traps
-from secrjax.errors import DataError, choice
+from secrjax.errors import DataError, choice, listing
 from secrjax.io import options
-from secrjax.io.coordinates import Projection
+from secrjax.io.coordinates import Projection, looks_like_kilometres
 from secrjax.io.covariates import name_columns, typed
 from secrjax.io.deployments import Periods, outage_columns, read_periods
 from secrjax.io.numbers import required_numbers
@@ -19,7 +19,7 @@ from secrjax.io.rfiles import is_r_file, r_object
 from secrjax.io.roles import LONGITUDE, Schema, find_column, key
 from secrjax.io.secr_objects import r_sessions, r_traps
 from secrjax.io.sources import load_table
-from secrjax.io.table import Column, Table, is_value, mostly
+from secrjax.io.table import DATE, Column, Table, is_value, mostly
 from secrjax.io.usage import read_usage, split_spare, without_slash
 
 TRAPS = Schema(
@@ -139,6 +139,11 @@ class LayoutReader:
         with problems.gathering():
             named = key(table.title(table.roles["x"])) in LONGITUDE.split()
             metres = self.projection.metres(xy, table.name, named)
+        if self.projection.lonlat is None and looks_like_kilometres(metres, table.title(table.roles["x"])):
+            doubt(
+                f"{table.name}: the coordinates look like kilometres, but were taken as metres. Multiply "
+                "them by 1000, or give lonlat = false if they are metres."
+            )
         if placed.all():
             _doubt_strays(table, metres)
         traps = Traps(
@@ -170,6 +175,13 @@ class LayoutReader:
             for name, one in by_name.items()
             if not any(name in parts for parts in self.varying.values())
         }
+        unasked = [one for one in plain.values() if one.name not in self.reserved]
+        dated = [one.name for one in unasked if mostly(one.cells, DATE.fullmatch)]
+        if len(dated) > 1 and "start" not in table.roles:
+            doubt(
+                f"{table.name}: {listing(dated)} hold dates, but were read as covariates and do not limit "
+                "effort. If they say when each detector ran, name them with `trap_columns`, as start and end."
+            )
         for name, parts in self.varying.items():
             if not parts:
                 raise options.wrong(f"varying_covariates.{name}", "a list of columns, one an occasion", parts)

@@ -14,7 +14,7 @@ import numpy as np
 from secrjax.data.columns import sorted_labels
 from secrjax.data.histories import Histories
 from secrjax.errors import DataError, choice, listing
-from secrjax.io.problems import doubt
+from secrjax.io.problems import counted, doubt
 from secrjax.io.text import read_text
 
 LAYOUTS = ("live", "live-dead", "recovery", "recovery-matrix")
@@ -159,7 +159,7 @@ def _history_rows(
     symbols = Counter("".join(statement.words[0] for statement in statements))
     # Among zeros and ones alone, these letters are slips of the hand and not states.
     slips = set("OoIl") if "1" in symbols and symbols.keys() <= set("01OoIl") else set()
-    rows = []
+    rows, vacant = [], []
     for statement in statements:
         history, counts = statement.words[0], [_count(word) for word in statement.words[1 : groups + 1]]
         if len(statement.words) - 1 != width:
@@ -171,6 +171,7 @@ def _history_rows(
         elif None in counts:
             fault = f'has the frequency "{statement.words[1 + counts.index(None)]}"; give a whole number.'
         elif not any(counts):
+            vacant.append(statement)
             continue
         else:
             fault = _fault(history, layout, slips, lost=any(count and count < 0 for count in counts))
@@ -180,6 +181,11 @@ def _history_rows(
         live, dead = (history, "") if layout == "live" else (history[::2], history[1::2])
         values = tuple(statement.words[groups + 1 :])
         rows += [_Row(live, dead.find("1") + 1, n, group, values) for group, n in enumerate(counts) if n]
+    if hidden := [one for one in vacant if names and _count(one.words[groups + 1])]:
+        doubt(
+            f"{hidden[0].place}: left out {counted(len(hidden), 'record')} whose frequency is 0. If the next "
+            f'column is the frequency of another group, and not "{names[0]}", give `group_columns`.'
+        )
     for place, name in enumerate(names if not problems else []):
         problems += _mixed_column(statements, groups + 1 + place, name)
     return rows

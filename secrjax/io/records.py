@@ -14,15 +14,21 @@ from secrjax.io.covariates import by_animal, is_missing, name_columns, one_case,
 from secrjax.io.dates import row_dates
 from secrjax.io.numbers import required_numbers, to_numbers
 from secrjax.io.problems import Problems, doubt
+from secrjax.io.roles import key
+from secrjax.io.selection import other_species, unidentified, without_id
 from secrjax.io.table import DATE, Cells, Column, Table, mapped, mostly
+
+_NOT_RELEASED = ("1", "true", "yes", "y", "dead", "died")
+_FATES = ("fate", "status", "condition", "outcome")
+_RELEASED = ("0", "false", "no", "n", "alive", "released")
 
 
 @dataclass(frozen=True, eq=False)
 class Records:
     """The rows of all `tables`, end to end. `rows` has a column for each role, and counts from 0.
 
-    A row has an `occasion` or a `moment`. An `empty` row only stands for its session, and a row that is
-    not `sound` has been reported.
+    A row has an `occasion` or a `moment`. An `empty` row only stands for its session and its time, as
+    does one of another species, and a row that is not `sound` has been reported.
     """
 
     tables: list[Table]
@@ -60,12 +66,17 @@ def read_records(
     covariates: list[str],
     no_capture: str,
     by_date: bool,
+    species: Any,
     problems: Problems,
 ) -> Records:
     """The rows of `tables`. `sessions` names the session of each table that has no column for it."""
+    named: list[list[Column]] = [[] for _ in tables]
+    for own, table in zip(named, tables, strict=True):
+        with problems.gathering():
+            own += name_columns(table.spare(), covariates, "covariates", table)
     parts = [
-        _rows(table, name, no_capture, by_date, problems)
-        for table, name in zip(tables, sessions, strict=True)
+        _rows(table, name, no_capture, by_date, others, problems)
+        for table, name, others in zip(tables, sessions, other_species(tables, named, species), strict=True)
     ]
     records = Records(tables, pd.concat(parts, ignore_index=True), {})
     rows, style = records.rows, tables[0].style
@@ -73,16 +84,12 @@ def read_records(
         rows[role] = pd.Series(
             one_case(rows[role].to_numpy(object), role, style, records.where, merge), dtype=object
         )
-    _doubt_lost_zeros(pd.unique(rows["animal"].to_numpy(object)), tables[0].name)
+    _doubt_lost_zeros(pd.unique(rows["animal"].to_numpy(object)[~rows["empty"].to_numpy()]), tables[0].name)
     spare: dict[str, list[Column | None]] = {}
-    for place, table in enumerate(tables):
-        with problems.gathering():
-            for column in name_columns(table.spare(), covariates, "covariates", table):
-                name = next(
-                    (known for known in spare if place and known.casefold() == column.name.casefold()),
-                    column.name,
-                )
-                spare.setdefault(name, [None] * len(tables))[place] = column
+    for place, own in enumerate(named):
+        for column in own:
+            alike = (known for known in spare if place and known.casefold() == column.name.casefold())
+            spare.setdefault(next(alike, column.name), [None] * len(tables))[place] = column
     for name, columns in spare.items():
         cells = [
             np.full(len(t), "", object) if c is None else c.cells
@@ -92,27 +99,52 @@ def read_records(
         with problems.gathering():
             column = Column(name, joined, 0, any(one.categorical for one in columns if one))
             records.covariates[name] = typed(tables[0], column, records.where)
+        if key(name) in _FATES and (dead := np.isin(mapped(joined, str.lower), ("dead", "died"))).any():
+            spatial = tables[0].roles.keys() & {"detector", "x"}
+            option = f'capture_columns = {{died = "{name}"}}' if spatial else f'columns = {{lost = "{name}"}}'
+            doubt(
+                f'{records.where(int(dead.argmax()))}: {name} is "{joined[dead][0]}", but was read as a '
+                f"covariate, so the animal counts as released. Mark deaths with {option}."
+            )
     return records
 
 
-def _rows(table: Table, session: str, no_capture: str, by_date: bool, problems: Problems) -> pd.DataFrame:
+def marked_rows(table: Table, role: str, problems: Problems) -> NDArray[np.bool_]:
+    """The rows whose animal was not released, by the column of this role."""
+    if role not in table.roles:
+        return np.zeros(len(table), bool)
+    words = mapped(table[role], str.lower)
+    marked = np.isin(words, _NOT_RELEASED)
+    problems.rows(
+        ~marked & ~np.isin(words, _RELEASED) & ~is_missing(table[role], table.style),
+        table.where,
+        lambda row: f'{role} is "{table[role][row]}". Write 1 for an animal that was not released, else 0.',
+    )
+    return marked
+
+
+def _rows(
+    table: Table, session: str, no_capture: str, by_date: bool, others: NDArray[np.bool_], problems: Problems
+) -> pd.DataFrame:
     blank: Cells = np.full(len(table), "", object)
     text = {
         role: table[role] if role in table.roles else blank for role in ("animal", "detector", "x", "state")
     }
     sessions = table["session"] if "session" in table.roles else np.full(len(table), session, object)
-    unknown = mapped(text["animal"], {"", "NA", "N/A", "n/a", "NaN", "#N/A"}.__contains__, bool)
+    unknown = without_id(text["animal"])
     nowhere = is_missing(text["detector"], table.style) & is_missing(text["x"], table.style)
     alone = ~pd.Series(sessions).duplicated(keep=False).to_numpy()
     empty = mapped(text["animal"], lambda word: word.casefold() == no_capture.casefold(), bool)
     empty |= unknown & alone & (nowhere | (text["detector"] == "0"))
+    left_out = (others | unidentified(table, unknown & ~empty & ~others)) & ~empty
+    unknown &= ~left_out
     problems.rows(sessions == "", table.where, lambda row: "the session is blank. Fill it in.")
     problems.rows(
         unknown & ~empty,
         table.where,
         lambda row: (
-            f'the animal has no ID ("{text["animal"][row]}"). Give it one, or remove the row; to mark a '
-            f"session without captures, write {no_capture}."
+            f'the animal has no ID ("{text["animal"][row]}"). Give it one, or leave such rows out with '
+            f'missing = ["{text["animal"][row]}"]; to mark a session without captures, write {no_capture}.'
         ),
     )
     numbers = {role: np.full(len(table), np.nan) for role in ("occasion", "moment", "x", "y")}
@@ -125,10 +157,11 @@ def _rows(table: Table, session: str, no_capture: str, by_date: bool, problems: 
         numbers["occasion"][counts] = table[role][counts].astype(float)
     else:
         numbers["occasion"] = _occasions(table, empty, problems)
-    if "detector" not in table.roles and "x" in table.roles and len(real):
-        numbers["x"][~empty], numbers["y"][~empty] = (required_numbers(real, axis, problems) for axis in "xy")
+    if "detector" not in table.roles and "x" in table.roles and (used := ~empty & ~left_out).any():
+        for axis in "xy":
+            numbers[axis][used] = required_numbers(table.take(used), axis, problems)
     if "count" in table.roles:
-        count = np.where(empty, 1, to_numbers(table, table["count"]))
+        count = np.where(empty | left_out, 1, to_numbers(table, table["count"]))
         wrong = ~((count >= 0) & (count <= MOST_COUNT) & (count % 1 == 0))
         problems.rows(
             wrong,
@@ -138,6 +171,9 @@ def _rows(table: Table, session: str, no_capture: str, by_date: bool, problems: 
             ),
         )
         count[wrong] = 1
+    count[left_out] = 0
+    died = np.zeros(len(table), bool)
+    died[count > 0] = marked_rows(table.take(count > 0), "died", problems)
     located = "x" not in table.roles or "detector" in table.roles or np.isfinite(numbers["x"] + numbers["y"])
     timed = np.isfinite(numbers["occasion"]) | np.isfinite(numbers["moment"])
     labels = {"session": sessions, **{role: text[role] for role in ("animal", "detector", "state")}}
@@ -146,6 +182,7 @@ def _rows(table: Table, session: str, no_capture: str, by_date: bool, problems: 
         | numbers
         | {
             "count": count,
+            "died": died,
             "empty": empty | (count == 0),
             "sound": ~unknown & (sessions != "") & timed & located,
         }

@@ -20,7 +20,8 @@ _DETECTOR = "detector trap station det camera cam cameratrap trapsite traploc lo
 # The usual names of each column. Where a header has two of them, the earlier in the list wins.
 NAMES = {
     "session": "session sess sessao sitzung",
-    "animal": "animal individual ind indiv indid individu individuo tag eartag pittag band ring id",
+    "animal": "animal individual ind indiv indid individu individuo tag eartag pittag band ring id pit "
+    "microchip transponder genotype",
     "occasion": "occasion occ so samplingoccasion visit night day week",
     "date": "datetime timestamp datetimeoriginal date capturedate eventdate fecha datum",
     "time": "time hour hora heure",
@@ -29,15 +30,17 @@ NAMES = {
     "y": f"{_Y} {LATITUDE}",
     "count": "count counts detections ndetections frequency freq",
     "start": "start startdate starttime startdatetime deploymentstart setup setupdate datesetup dateset "
-    "deployed deploydate datedeployed begin begindate from",
+    "deployed deploydate datedeployed begin begindate from installed installdate dateinstalled dateon",
     "end": "end enddate endtime enddatetime deploymentend retrieval retrievaldate dateretrieved retrieved "
-    "pickup pickupdate stop stopdate to",
+    "pickup pickupdate stop stopdate to removed removaldate dateremoved datecollected dateoff",
     "history": "ch history capturehistory encounterhistory histories eh",
     "frequency": "frequency freq count",
     "lost": "lost",
+    "died": "died dead death",
     "state": "state stratum",
 }
 _NEVER_A_ROLE = ("sex", "age", "weight", "mass", "notes", "comments", "usage", "effort")
+_PERHAPS_SESSION = ("year", "season")
 _SUFFIX = re.compile(r"(?<=..)(id|no|nr|num|number|name|code)$")
 _MISSPELT = 1000  # the rank of a name that is only near a known one
 
@@ -130,16 +133,19 @@ def matches(header: list[str], schema: Schema) -> dict[str, list[int]]:
 def by_position(header: list[str], width: int, found: dict[str, int], schema: Schema) -> dict[str, int]:
     """The roles that no name gave, where their usual columns are free."""
     found = {role: found[other] for role, other in schema.instead.items() if other in found} | found
-    order = schema.order
+    order, keys = schema.order, [key(name) for name in header] + [""] * width
+    free = [
+        i for i in range(width) if i not in found.values() and keys[i] not in _NEVER_A_ROLE + schema.reserved
+    ]
+    periods = [i for i in free if keys[i] in _PERHAPS_SESSION]
     if schema.optional and schema.optional not in found:
         early = any(found.get(role) == place for place, role in enumerate(order[1:]))
         if early or width < len(order) or schema.named.get(schema.optional) is False:
             order = order[1:]
-    keys = [key(name) for name in header] + [""] * width
-    free = [
-        i for i in range(width) if i not in found.values() and keys[i] not in _NEVER_A_ROLE + schema.reserved
-    ]
+    free = [i for i in free if i not in periods]
     placed = {role: place for place, role in enumerate(order) if role not in found and place in free}
+    if periods and schema.optional == "session" and "session" not in {*found, *schema.named}:
+        placed["session"] = periods[0]
     identifiers = [i for i in free if keys[i].endswith("id") and i not in placed.values()]
     if "animal" in order and "animal" not in found | placed and len(identifiers) == 1:
         placed["animal"] = identifiers[0]

@@ -68,7 +68,7 @@ def number_occasions(
     dated = occasion_of(moments, start, schedule.days or 1)
     wrong = (dated < 1) | (dated > MOST_OCCASIONS)
     problems.rows(
-        wrong,
+        wrong & ~records.rows["empty"].to_numpy()[rows],
         lambda i: records.where(rows[i]),
         lambda i: (
             f"{date_text(moments[i])} is "

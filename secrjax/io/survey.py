@@ -119,7 +119,9 @@ def build_sessions(
 ) -> list[Session | None]:
     """Each session that can be checked. Those with one layout and one schedule share their `Traps`."""
     groups = records.rows.groupby("session").indices
-    empty, sound, moments = (records.rows[column].to_numpy() for column in ("empty", "sound", "moment"))
+    empty, sound, moments, died = (
+        records.rows[column].to_numpy() for column in ("empty", "sound", "moment", "died")
+    )
     shared: dict[tuple[Layout, Schedule, int], Traps] = {}
     timed = []
     for name, layout in layouts.items():
@@ -153,7 +155,7 @@ def build_sessions(
         with problems.gathering():
             if (plan := (layout, schedule, extent[0])) not in shared:
                 shared[plan] = scheduled_traps(*plan)
-            occasion = signed[real].astype(np.int64)
+            occasion = np.where(died[rows], -np.abs(signed), signed)[real].astype(np.int64)
             sessions.append(
                 build_session(name, records, rows[real], occasion, layout, shared[plan], extent, problems)
             )

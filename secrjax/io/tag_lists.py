@@ -11,32 +11,22 @@ from secrjax.data.limits import MOST_HISTORY_ENTRIES
 from secrjax.errors import LimitError, listing
 from secrjax.io.covariates import is_missing, one_case
 from secrjax.io.problems import Problems, counted, doubt
-from secrjax.io.records import Records, read_records
+from secrjax.io.records import Records, marked_rows, read_records
 from secrjax.io.schedule import Schedule, number_occasions, schedules
 from secrjax.io.table import Table, mapped
 
 
-def lost_rows(table: Table, problems: Problems) -> Any:
-    """The rows that a column `lost` marks as not released."""
-    if "lost" not in table.roles:
-        return np.zeros(len(table), bool)
-    words = mapped(table["lost"], str.lower)
-    lost = np.isin(words, ("1", "true", "yes", "y"))
-    wrong = ~lost & ~np.isin(words, ("0", "false", "no", "n")) & ~is_missing(table["lost"], table.style)
-    problems.rows(
-        wrong,
-        table.where,
-        lambda row: f'lost is "{table["lost"][row]}". Write 1 for an animal that was not released, else 0.',
-    )
-    return lost
-
-
 def from_captures(
-    table: Table, names: list[str], states: list[str], timing: dict[str, Any], problems: Problems
+    table: Table,
+    names: list[str],
+    states: list[str],
+    timing: dict[str, Any],
+    species: Any,
+    problems: Problems,
 ) -> Histories:
     """Histories from a row for each capture. Without a calendar, each date with a capture is an occasion."""
     binned = timing["start_date"] is not None or timing["occasion_days"] is not None
-    records = read_records([table], ["1"], names, "NONE", binned, problems)
+    records = read_records([table], ["1"], names, "NONE", binned, species, problems)
     problems.settle()
     groups = records.rows.groupby("session").indices
     sessions = sorted_labels(map(str, groups))
@@ -55,7 +45,7 @@ def from_captures(
             table.where,
             lambda row: f'state "{symbols[row]}" is not one of {listing(listed)}. Correct it.',
         )
-    removed, parts = lost_rows(table, problems), []
+    removed, parts = marked_rows(table, "lost", problems), []
     for name in sessions:
         rows = np.asarray(groups[name], np.int64)
         signed = _occasions(records, rows, plans[name], binned, problems)

@@ -1,0 +1,63 @@
+"""The rows that belong to the study: those of the chosen species, and of animals that can be told apart."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from secrjax.data.columns import label, sorted_labels
+from secrjax.errors import DataError, listing, suggestion
+from secrjax.io import options
+from secrjax.io.covariates import is_missing
+from secrjax.io.problems import counted, doubt
+from secrjax.io.roles import key
+from secrjax.io.table import Cells, Column, Table, mapped
+
+_SPECIES = ("species", "speciescode", "speciesname", "sp", "spp", "taxon", "scientificname", "commonname")
+_BLANK = ("", "NA", "N/A", "n/a", "NaN", "#N/A")
+_NO_ID = ("?", "unk", "unknown", "unid", "unidentified", "unmarked", "untagged")
+
+
+def other_species(tables: list[Table], spare: list[list[Column]], species: Any) -> list[NDArray[np.bool_]]:
+    """For each table, the rows of species that were not asked for. `spare` holds its covariates."""
+    wanted = None if species is None else list(map(label, species if options.is_list(species) else [species]))
+    columns = [next((one.cells for one in own if key(one.name) in _SPECIES), None) for own in spare]
+    style = tables[0].style
+    found = sorted_labels(
+        name for cells in columns if cells is not None for name in set(cells[~is_missing(cells, style)])
+    )
+    if wanted is None:
+        if len({name.casefold() for name in found}) > 1:
+            doubt(
+                f"{listing(table.name for table in tables)}: the species {listing(found)} were pooled. "
+                f'Choose one with species = "{found[0]}", or list those to be pooled.'
+            )
+        return [np.zeros(len(table), bool) for table in tables]
+    if not wanted:
+        raise options.wrong("species", "a name or a list of names", species)
+    folded = {name.casefold() for name in wanted}
+    others = []
+    for table, cells in zip(tables, columns, strict=True):
+        if cells is None:
+            raise DataError(f'{table.name} has no column for `species` to choose from. Name it "species".')
+        others.append(~mapped(cells, lambda name: name.casefold() in folded, bool))
+    for name in wanted:
+        if name.casefold() not in map(str.casefold, found):
+            raise DataError(f'species "{name}" is not in {tables[0].name}. {suggestion(name, found)}')
+    return others
+
+
+def without_id(ids: Cells) -> NDArray[np.bool_]:
+    """Where an animal's ID is blank, or a word that says it has none."""
+    return mapped(ids, lambda word: word in _BLANK or word.casefold() in _NO_ID, bool)
+
+
+def unidentified(table: Table, nameless: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Those of the `nameless` rows that the user leaves out, by listing their ID in `missing`."""
+    left = nameless & mapped(table["animal"], set(table.style.missing or ()).__contains__, bool)
+    if left.any():
+        doubt(
+            f"{table.where(int(left.argmax()))}: left out {counted(int(left.sum()), 'row')} of unidentified "
+            "animals, as `missing` asks. Estimates hold if all animals were equally easy to identify."
+        )
+    return left
