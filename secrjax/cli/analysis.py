@@ -15,6 +15,7 @@ from secrjax.io.capthist import read_capthist
 from secrjax.io.histories import read_histories
 from secrjax.io.masks import make_mask, read_mask
 from secrjax.io.paths import resolve_paths
+from secrjax.io.problems import Problems
 from secrjax.io.text import read_text
 
 
@@ -27,6 +28,8 @@ class Config:
             self.content = tomllib.loads(self._text)
         except tomllib.TOMLDecodeError as error:
             hint = ' In a Windows path, write "/" for each backslash.' if "\\" in self._text else ""
+            if path.suffix.lower() != ".toml":
+                hint = " If this file holds your data, `secrjax init` writes an analysis file for it."
             raise DataError(f"{path}: this is not valid TOML: {error}.{hint}") from None
         self.check_keys(self.content, keys, "the file")
 
@@ -56,12 +59,16 @@ class Config:
 
     def call(self, function: Callable[..., Any], table: Any, where: str, *given: Any) -> Any:
         """`function`, with a table's keys as its keywords and its paths taken relative to this file."""
-        arguments = list(inspect.signature(function).parameters.values())[len(given) :]
+        self.check_call(function, table, where, len(given))
+        return function(*given, **resolve_paths(table, self.path.parent))
+
+    def check_call(self, function: Callable[..., Any], table: Any, where: str, given: int = 0) -> None:
+        """Refuse a table whose keys are not the keywords of `function`, after its first `given`."""
+        arguments = list(inspect.signature(function).parameters.values())[given:]
         self.check_keys(table, [one.name for one in arguments], where)
         for one in arguments:
             if one.default is one.empty and one.name not in table:
                 raise DataError(f'{self.path}: {where} needs the key "{one.name}".')
-        return function(*given, **resolve_paths(table, self.path.parent))
 
     def mask(self, table: Any, survey: Any, where: str = "[mask]") -> Any:
         if isinstance(table, dict) and "file" in table:
@@ -76,28 +83,28 @@ class Config:
     def models(self) -> dict[str, Model]:
         """The models by name; with no `[[model]]`, the one in which everything is constant."""
         models: dict[str, Model] = {}
+        problems = Problems()
         for number, table in enumerate(self.tables("model") or [{"name": "null"}], start=1):
-            options = dict(self.check_keys(table, ["name", "formulas", "combine", *OPTIONS], "[[model]]"))
-            name, formulas, combine = (
-                options.pop("name", None),
-                options.pop("formulas", []),
-                options.pop("combine", None),
-            )
-            try:
-                model = Model(*(formulas if isinstance(formulas, list) else [formulas]), **options)
-                found = {str(name or f"model{number}"): model}
-                if combine is not None:
-                    alternatives = self.check_keys(combine, combine, "combine")
-                    found = {
-                        f"{name or ''} {label}".strip(): one
-                        for label, one in combinations(model, **alternatives).items()
-                    }
-            except SecrjaxError as error:
-                raise type(error)(f"{self.about(name or number)}: {error}") from None
-            for repeated in found.keys() & models.keys():
-                raise DataError(f'{self.path}: two models are named "{repeated}"; give each its own name.')
-            models |= found
+            with problems.gathering():
+                found = self._models(table, number)
+                for repeated in found.keys() & models.keys():
+                    problems.add(f'{self.path}: two models are named "{repeated}"; give each its own name.')
+                models |= found
+        problems.settle()
         return models
+
+    def _models(self, table: dict[str, Any], number: int) -> dict[str, Model]:
+        options = dict(self.check_keys(table, ["name", "formulas", "combine", *OPTIONS], "[[model]]"))
+        name, formulas = options.pop("name", None), options.pop("formulas", [])
+        combine = options.pop("combine", None)
+        try:
+            model = Model(*(formulas if isinstance(formulas, list) else [formulas]), **options)
+            if combine is None:
+                return {str(name or f"model{number}"): model}
+            found = combinations(model, **self.check_keys(combine, combine, "combine"))
+            return {f"{name or ''} {label}".strip(): one for label, one in found.items()}
+        except SecrjaxError as error:
+            raise DataError(f"{self.about(name or number)}: {error}") from None
 
     def about(self, name: object) -> str:
         """Where a model is."""
@@ -118,6 +125,12 @@ class Analysis(Config):
             table,
             "[data]",
         )
+
+    def check_mask(self) -> None:
+        """What can be said of `[mask]` without the data."""
+        table = self.content.get("mask", {})
+        from_file = isinstance(table, dict) and "file" in table
+        self.check_call(read_mask if from_file else make_mask, table, "[mask]", given=int(not from_file))
 
     def read_mask(self, data: Any, models: dict[str, Model]) -> Any:
         """None where the analysis has no use for one."""

@@ -1,6 +1,6 @@
 """`secrjax check`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,8 @@ from secrjax.cli.analysis import Analysis
 from secrjax.cli.fit import collecting
 from secrjax.cli.main import BAD_INPUT
 from secrjax.data.capthist import Capthist
-from secrjax.errors import SecrjaxError
+from secrjax.data.columns import missing, sorted_labels
+from secrjax.errors import SecrjaxError, listing
 from secrjax.inference.devices import Compute
 from secrjax.inference.tables import readable
 
@@ -39,13 +40,15 @@ def run(path: Path) -> int:
         compute = attempt(lambda: Compute(**analysis.compute({})))
         data = attempt(analysis.read_data)
         found = len(problems)
-        mask = data and attempt(analysis.read_mask, data, models)
+        mask = attempt(analysis.read_mask, data, models) if data else attempt(analysis.check_mask)
         for name, model in models.items() if data and len(problems) == found else ():
             attempt(lay_out, model, prefix=f"{analysis.about(name)}: ")
     if data:
         click.echo(repr(data))
     if isinstance(data, Capthist):
         click.echo(readable(data.summary()).to_string())
+    for line in _covariates(data) if data else ():
+        click.echo(line)
     if mask:
         click.echo(f"{len(mask)} masks, one for each session" if isinstance(mask, dict) else repr(mask))
     for doubt in dict.fromkeys(doubts + obstacles):
@@ -54,3 +57,23 @@ def run(path: Path) -> int:
         click.echo(f"Problem: {problem}")
     click.echo(f"{len(problems)} problem{'s' * (len(problems) != 1)} found.")
     return BAD_INPUT * bool(problems)
+
+
+def _covariates(data: Any) -> Iterator[str]:
+    """A line for each, under the name that a formula uses."""
+    owners = {
+        "animal": data.covariates,
+        "occasion": data.occasion_covariates,
+        "session": data.session_covariates,
+    }
+    if isinstance(data, Capthist):
+        owners["detector"] = data.sessions[0].traps.covariates
+    for owner, columns in owners.items():
+        for name, column in columns.items():
+            known = column[~missing(column)]
+            if column.dtype == object or not known.size:
+                values = listing(sorted_labels(known)) or "no value"
+            else:
+                values = f"{known.min():g} to {known.max():g}"
+            absent = f" ({column.size - known.size} missing)" * (known.size < column.size)
+            yield f"{name}, a covariate of the {owner}: {values}{absent}"

@@ -65,6 +65,6 @@ def _text(results: Results) -> str:
         f"== {name} ({fit.seconds:.1f} s) ==\n{fit!r}" for name, fit in results.fits.items()
     ]
     for kind, table in results.comparisons.items():
-        if len(table) > 1:
+        if len(results.fits) > 1:
             parts.append(f"== Comparison: {kind} ==\n{readable(table).to_string()}")
     return "\n\n".join(parts)

@@ -8,15 +8,21 @@ import click
 
 from secrjax.errors import DataError
 
-TEMPLATE = """\
+HEADING = """\
 # An analysis for secrjax. Paths are relative to this file.
 #   secrjax check {name}                 lists problems and summarises the survey
 #   secrjax fit {name} --out results     fits the models and writes a report
 
 [data]
-captures = {captures}    # a row a detection: session, animal ID, occasion, detector, covariates
-traps = {traps}    # a row a detector: ID, x and y in metres, usage, "/", covariates
+"""
+SPATIAL = """\
+captures = {captures}    # a row a detection: session, animal ID, occasion or date, detector, covariates
+{traps}    # a row a detector: ID, x and y in metres, usage, "/", covariates
 detector = "{detector}"    # multi, single, proximity or count
+# capture_columns = {{ session = "Year", animal = "Tag" }}    # only where the header leaves a doubt
+# species = "Apodemus"          # where a column "species" holds several
+# start_date = "2024-05-06"     # for dates: when occasion 1 starts; a list gives one for each session
+# occasion_days = 1             # and how long each occasion lasts
 # covariates = ["sex"]          # names for the capture file's extra columns, if it has no header
 # trap_covariates = ["bait"]    # the same for the trap file
 # occasions = 5                 # needed only if nothing was caught on the last occasions
@@ -37,18 +43,42 @@ name = "null"    # constant density and detection
 # [[model]]                     # every combination of these
 # combine = {{ g0 = ["1", "b", "T"], sigma = ["1", "h2"] }}
 """
+WITHOUT_LOCATIONS = """\
+histories = {histories}    # a MARK file, a table of 0s and 1s, or a list of tags and dates
+# group_columns = {{ sex = ["male", "female"] }}    # what the frequency columns of a MARK file stand for
+# covariates = ["mass"]         # names for the columns that follow, if there is no header
+# intervals = [1, 1, 2]         # the times between occasions, if they differ
+
+[[model]]
+name = "M0"
+family = "closed"    # no births, deaths or movement. Others: cjs, js, pradel, multistate, robust, ...
+
+# [[model]]
+# name = "survival"
+# family = "cjs"
+# formulas = ["phi ~ t"]        # t: the occasion. Others: T, age, h2, covariates
+"""
+_HOLD_THEIR_TRAPS = (".xlsx", ".xlsm", ".rdata", ".rda", ".rds")
 
 
-def run(path: Path, captures: Path | None, traps: Path | None, detector: str) -> int:
-    def quoted(file: Path | None, default: str) -> str:
-        return json.dumps(
-            Path(os.path.relpath(file, path.parent)).as_posix() if file else default, ensure_ascii=False
-        )
+def run(path: Path, captures: Path | None, traps: Path | None, histories: Path | None, detector: str) -> int:
+    def quoted(file: Path | None, default: str = "") -> str:
+        relative = Path(os.path.relpath(file, path.parent)).as_posix() if file else default
+        return json.dumps(relative, ensure_ascii=False)
 
-    files = {"captures": quoted(captures, "captures.txt"), "traps": quoted(traps, "traps.txt")}
+    suffix = captures.suffix.lower() if captures else ""
+    if histories and (captures or traps):
+        raise DataError("Give --histories for data without locations, or --captures and --traps; not both.")
+    if histories or suffix == ".inp":
+        body = WITHOUT_LOCATIONS.format(histories=quoted(histories or captures))
+    else:
+        needless = "# " * (traps is None and suffix in _HOLD_THEIR_TRAPS)
+        layout = f"{needless}traps = {quoted(traps, 'traps.txt')}"
+        body = SPATIAL.format(captures=quoted(captures, "captures.txt"), traps=layout, detector=detector)
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as file:
-            file.write(TEMPLATE.format(name=path.name, detector=detector, **files))
+            file.write(HEADING.format(name=path.name) + body)
     except OSError as error:
         raise DataError(f"{path}: cannot be written ({error.strerror}). Choose another name.") from None
     click.echo(f"Wrote {path}. Edit it, then run: secrjax check {path}")

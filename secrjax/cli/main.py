@@ -88,6 +88,7 @@ def check(analysis: Path) -> int:
 @click.argument("analysis", type=_file, default="analysis.toml")
 @click.option("--captures", type=_file, help="Your capture file.")
 @click.option("--traps", type=_file, help="Your trap file.")
+@click.option("--histories", type=_file, help="Instead, your capture histories without locations.")
 @click.option(
     "--detector",
     type=click.Choice(["multi", "single", "proximity", "count"]),
@@ -95,11 +96,13 @@ def check(analysis: Path) -> int:
     show_default=True,
 )
 @_command
-def init(analysis: Path, captures: Path | None, traps: Path | None, detector: str) -> int:
+def init(
+    analysis: Path, captures: Path | None, traps: Path | None, histories: Path | None, detector: str
+) -> int:
     """Write a commented ANALYSIS file (default: analysis.toml) for your own data."""
     from secrjax.cli.init import run
 
-    return run(analysis, captures, traps, detector)
+    return run(analysis, captures, traps, histories, detector)
 
 
 @main.command()

@@ -10,12 +10,14 @@ from secrjax.files import write_text
 from secrjax.report.page import page
 from secrjax.report.results import Results
 
+_TEXTS = ("formulas", "warnings")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_folder(results: Results, folder: Path) -> Path:
     """Returns the report's path."""
     document = results.to_dict()
+    outdated = _tables_in(folder)
     write_text(folder / "results.json", json.dumps(document, indent=1, allow_nan=False))
     scores = {
         row["model"]: {key: row[key] for key in ("likelihood", "delta", "weight")}
@@ -24,7 +26,7 @@ def write_folder(results: Results, folder: Path) -> Path:
     tidy: dict[str, list[dict[str, Any]]] = {"models": []}
     for model in document["models"]:
         single = {key: value for key, value in model.items() if key != "name" and not isinstance(value, list)}
-        texts = {key: "; ".join(model.get(key, [])) for key in ("formulas", "warnings")}
+        texts = {key: "; ".join(model.get(key, [])) for key in _TEXTS}
         tidy["models"].append({"model": model["name"], **single, **scores.get(model["name"], {}), **texts})
         for key in model.keys() - texts.keys():
             if isinstance(model[key], list):
@@ -36,8 +38,20 @@ def write_folder(results: Results, folder: Path) -> Path:
             folder / f"{name}.csv",
             table[[*table.columns.drop(last), *last]].to_csv(index=False, lineterminator="\n"),
         )
+    for name in outdated - tidy.keys():
+        (folder / f"{name}.csv").unlink(missing_ok=True)
     write_text(folder / "report.html", page(results))
     return folder / "report.html"
+
+
+def _tables_in(folder: Path) -> set[str]:
+    """The tables that an earlier run wrote here, by its own JSON."""
+    try:
+        models = json.loads((folder / "results.json").read_text(encoding="utf-8"))["models"]
+        keys = {key for model in models for key, value in model.items() if isinstance(value, list)}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return set()
+    return {key for key in keys - set(_TEXTS) if key.isidentifier()}
 
 
 def _as_text(value: Any) -> Any:
