@@ -22,11 +22,15 @@ def split_options(specification: tuple[str | Model, ...], options: dict[str, Any
     return Model(*specification, **rest), compute  # type: ignore[arg-type]
 
 
-def make_problem(data: Any, model: Model, compute: Compute, mask: Any = None) -> Problem:
+def require_data(data: Any) -> None:
     if not isinstance(data, Capthist | Histories):
         raise ModelError(
             f"The data must come from read_capthist or read_histories, not be a {type(data).__name__}."
         )
+
+
+def make_problem(data: Any, model: Model, compute: Compute, mask: Any = None) -> Problem:
+    require_data(data)
     compute.require_device()
     if model.family == "spatial":
         if isinstance(data, Histories):

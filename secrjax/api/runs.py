@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from itertools import product
 from typing import Any, NamedTuple
 
-from secrjax.api.families import checked_models, make_problem, split_options
+from secrjax.api.families import checked_models, make_problem, require_data, split_options
 from secrjax.api.store import Store
 from secrjax.data.buffer import buffer_masks
 from secrjax.data.capthist import Capthist
@@ -82,6 +82,7 @@ def fit_many(
             unless the data, the mask or the model has changed.
         options: those of `fit`, applied to every model.
     """
+    require_data(data)
     compute = split_options((), options)[1]
     compute.require_device()
     models = {name: split_options((model,), options)[0] for name, model in checked_models(models).items()}

@@ -126,6 +126,15 @@ class ClosedFit(Fit):
     def _results(self) -> dict[str, pd.DataFrame]:
         return {"abundance": self.abundance()} | super()._results()
 
+    def _sections(self) -> dict[str, pd.DataFrame]:
+        if self.model.likelihood != "full":
+            return super()._sections()
+        titles = {
+            "Abundance": "Abundance (profile interval)",
+            "Real parameters": "Real parameters (Wald intervals)",
+        }
+        return {titles.get(title, title): table for title, table in super()._sections().items()}
+
 
 def _is_size(quantity: Quantity) -> bool:
     """Whether it is N itself, and not one of N's coefficients."""

@@ -23,9 +23,10 @@ from secrjax.data.histories import Histories
 from secrjax.design.classes import median_rows
 from secrjax.design.model import Model
 from secrjax.design.parameters import Quantity, Vector
-from secrjax.errors import DataError, LimitError, ModelError, listing
+from secrjax.design.trend import trend_doubts
+from secrjax.errors import DataError, FitWarning, LimitError, ModelError, listing
 from secrjax.inference.devices import Compute
-from secrjax.inference.problem import Problem
+from secrjax.inference.problem import Objective, Problem
 from secrjax.inference.programs import run
 from secrjax.inference.shapes import bucket, padded
 
@@ -148,6 +149,9 @@ class ClosedProblem(Problem):
     def canonical(self, values: Vector) -> Vector:
         values = self.design.classes.ordered(self.parameters, values)
         return self.design.times.order(self.parameters, values) if self.design.times else values
+
+    def review(self, values: Vector, objective: Objective) -> list[FitWarning]:
+        return trend_doubts(self.parameters, self.data.sessions)
 
     def quantities(self, newdata: pd.DataFrame | None = None) -> list[Quantity]:
         size = size_quantity(self.design, self.caught, self.design.strata, self.design.profiles.stratum)

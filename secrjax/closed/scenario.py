@@ -31,7 +31,7 @@ class ClosedScenario:
         self, model: Model, occasions: Any, coefficients: Mapping[str, Any], settings: Mapping[str, Any]
     ) -> None:
         real = dict(settings)
-        tables = [{} if (table := real.pop(name, None)) is None else table for name in _TABLES]
+        tables: list[Any] = [{} if (table := real.pop(name, None)) is None else table for name in _TABLES]
         self._population = _population(real.pop("N", model.fixed.get("N")), occasions, *tables)
         fixed = {name: value for name, value in model.fixed.items() if name != "N"}
         # With no N among its parameters and no class observed, the design is that of every animal.

@@ -74,7 +74,9 @@ class Traps:
 def make_grid(nx: int, ny: int, spacing: float | tuple[float, float], detector: str = "multi") -> Traps:
     """A grid of `nx` by `ny` detectors from (0, 0), `spacing` metres apart (or a spacing for each axis)."""
     step = np.broadcast_to(np.asarray(spacing, float), 2)
-    if nx < 1 or ny < 1 or not (step > 0).all():
-        raise DataError(f"A grid needs positive nx, ny and spacing, not {nx}, {ny} and {spacing}.")
+    if nx < 1 or ny < 1 or nx % 1 or ny % 1 or not (step > 0).all():
+        raise DataError(
+            f"A grid needs whole nx and ny and a spacing, all positive, not {nx}, {ny} and {spacing}."
+        )
     x, y = np.meshgrid(np.arange(nx) * step[0], np.arange(ny) * step[1])
     return Traps(np.column_stack([x.ravel(), y.ravel()]), detector)

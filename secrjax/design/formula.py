@@ -67,6 +67,8 @@ def parse(parameter: str, terms: str) -> Formula:
         raise ModelError(
             f"{text[:80]}: the limits are {LONGEST_FORMULA} characters and powers of {LARGEST_POWER}."
         )
+    if re.search(r"(?<![\w.`])\.(?![\w.`])", source):
+        raise ModelError(f'{text}: write the terms out, or 1 for a constant, in place of ".".')
     try:
         parsed = formulaic.Formula(source)
     except (FormulaicError, SyntaxError, ValueError, TypeError, RecursionError) as error:

@@ -7,6 +7,8 @@ from numbers import Integral, Real
 from typing import Any
 
 from secrjax.data.columns import settle
+from secrjax.data.mask import Mask
+from secrjax.design.secr_words import SECR_KEYWORDS
 from secrjax.errors import ModelError, choice, suggestion
 
 FAMILIES = ("spatial", "closed", "cjs", "js", "pradel", "multistate", "recovery", "live-dead", "robust")
@@ -55,7 +57,8 @@ class Model:
 
     def __init__(self, *formulas: str, **options: Any) -> None:
         for name in options.keys() - set(OPTIONS):
-            raise ModelError(f'"{name}" is not an option of a model. {suggestion(name, OPTIONS)}')
+            hint = SECR_KEYWORDS.get(name) or suggestion(name, OPTIONS)
+            raise ModelError(f'"{name}" is not an option of a model. {hint}')
         settle(self, formulas=_by_parameter(formulas), **options)
         groups = (self.groups,) if isinstance(self.groups, str) else self.groups or ()
         _require("groups", groups, isinstance(groups, list | tuple), "a list of covariates")
@@ -119,10 +122,16 @@ def written(formulas: Mapping[str, str]) -> list[str]:
 def _by_parameter(formulas: Sequence[str]) -> dict[str, str]:
     sides: dict[str, str] = {}
     for formula in formulas:
+        if isinstance(formula, list | tuple):
+            raise ModelError(
+                'Give each formula by itself, as in "D ~ Session", "g0 ~ b"; or put * before a list.'
+            )
+        if isinstance(formula, Mask):
+            raise ModelError("Give the mask by its keyword, as in mask=mask.")
         match = re.fullmatch(r"\s*(\w+)\s*~\s*(\S[^~]*?)\s*", formula) if isinstance(formula, str) else None
         if not match:
             raise ModelError(
-                f'{formula!r} is not a formula; write a parameter, "~" and terms, as in "g0 ~ b".'
+                f'{formula!r:.80} is not a formula; write a parameter, "~" and terms, as in "g0 ~ b".'
             )
         if match[1] in sides:
             raise ModelError(f'{match[1]} has two formulas; join their terms with "+".')
@@ -139,7 +148,9 @@ def _plain_start(start: Any) -> Start | None:
             }
         return None if start is None else list(map(float, start))
     except (TypeError, ValueError):
-        raise ModelError(f"start = {start!r} must be a table of parameters or a list of numbers.") from None
+        raise ModelError(
+            f"start = {start!r:.40} must be a table of parameters or a list of numbers."
+        ) from None
 
 
 def _between(value: Any, least: int, most: int) -> bool:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,7 +35,7 @@ def compare(fits: Fits, criterion: str = "aic", c_hat: float | None = None) -> p
         pd.Index(list(named), name="model"),
     )
     if c_hat is not None:
-        if not c_hat >= 1:
+        if not isinstance(c_hat, Real) or not float(c_hat) >= 1:
             raise ModelError(
                 f"c_hat = {c_hat} must be at least 1; leave it out where there is no overdispersion."
             )
@@ -72,7 +73,7 @@ def average(
     one_shape = len({fit.model.detectfn for fit, _ in weighted}) == 1
     parts = []
     for name, first in by_model[0].items():
-        if not all(name in own for own in by_model) or not (one_shape or name in ("D", "growth")):
+        if not all(name in own for own in by_model) or not (one_shape or name in ("D", "D_total", "growth")):
             continue
         quantities = [own[name] for own in by_model]
         if any(_by_latent_class(fit, one) for (fit, _), one in zip(weighted, quantities, strict=True)):

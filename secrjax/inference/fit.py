@@ -254,6 +254,8 @@ class Fit:
             ) from None
         used = sorted(self._problem.predictors)
         for name in table.columns.difference(used):
+            if name in self.model.groups and "g" in used and "g" not in table:
+                raise ModelError(f'newdata: "{name}" defines the groups; choose a group with "g".')
             if (meant := nearest(name, used)) and meant not in table:
                 raise ModelError(
                     f'newdata: "{name}" is not a predictor of this model. Did you mean "{meant}"?'

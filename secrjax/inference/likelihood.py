@@ -35,6 +35,9 @@ class Likelihood(eqx.Module):
         self._to_working = parameters.working(np.eye(parameters.size))  # type: ignore[assignment]
         self._history = problem.history_of_animal().astype(np.int32)  # type: ignore[assignment]
 
+    def __repr__(self) -> str:
+        return f"Likelihood({self._problem.model!r}; {listing(' '.join(name) for name in self.names)})"
+
     def __hash__(self) -> int:
         return hash(self._problem)
 

@@ -20,7 +20,7 @@ def score_test(fit: Fit, *candidates: str) -> pd.DataFrame:
     The information is the observed one, or, where a strong effect leaves that indefinite, the
     expected one from simulated surveys.
     """
-    if not fit.converged or fit._estimate.smoothing or not candidates:
+    if not isinstance(fit, Fit) or not fit.converged or fit._estimate.smoothing or not candidates:
         raise FitError('A score test needs a converged fit without smooths, and candidates such as "g0 ~ b".')
     rows, base = {}, fit._problem
     for candidate in candidates:

@@ -24,8 +24,8 @@ def take(histories: Histories, rows: Indices, **changes: Any) -> Histories:
         name: getattr(histories, name) for name in ("captures", "frequency", "lost", "recovered", "session")
     }
     kept: dict[str, Any] = {name: None if column is None else column[rows] for name, column in by_row.items()}
-    covariates = {name: column[rows] for name, column in histories.covariates.items()}
-    return replace(histories, **kept | {"covariates": covariates} | changes)
+    kept["covariates"] = {name: column[rows] for name, column in histories.covariates.items()}
+    return replace(histories, **kept | changes)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,9 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from secrjax.errors import ModelError
+from secrjax.inference.fit import Fit
+
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#555555"
 COLOUR_MAP = "cividis"
 DENSITY = "Density (animals per hectare)"
@@ -32,6 +35,14 @@ def map_axes(ax: Axes | None) -> Axes:
     ax.ticklabel_format(useOffset=False, style="plain")
     ax.locator_params(nbins=5)
     return ax
+
+
+def require_fit(fit: object, spatial: bool = True) -> None:
+    """Refuse what is not one fit, or not a spatial one where that is needed."""
+    if not isinstance(fit, Fit):
+        raise ModelError(f"This plot takes one fit, not a {type(fit).__name__}.")
+    if spatial and fit.model.family != "spatial":
+        raise ModelError(f'This plot takes a spatial fit, not one of family = "{fit.model.family}".')
 
 
 def literal(text: object) -> str:

@@ -6,13 +6,22 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from secrjax.design.rows import distinct
 from secrjax.errors import FitError, ModelError
 from secrjax.inference.compare import compare
 from secrjax.inference.profile import Profile
 from secrjax.inference.tables import COLUMNS, normal_quantile, row_labels
-from secrjax.report.axes import BLUE, DENSITY, GREY, ORANGE, labelled, literal, styles
+from secrjax.report.axes import BLUE, DENSITY, GREY, ORANGE, labelled, literal, require_fit, styles
 
-_UNITS = {"D": DENSITY, "sigma": "sigma (m)", "N": "N (animals)"}
+_UNITS = {"D": DENSITY, "D_total": DENSITY, "sigma": "sigma (m)", "N": "N (animals)"}
+_TIMES = {
+    "session": "Session",
+    "Session": "Sessions from the first",
+    "t": "Occasion",
+    "time": "Occasion",
+    "T": "Occasions from the first",
+    "Time": "Time from the first occasion",
+}
 _MOST_BANDS = 4
 
 
@@ -20,6 +29,7 @@ def detection_function(
     fit: Any, newdata: Any = None, *, distance: float | None = None, ax: Axes | None = None
 ) -> Axes:
     """The detection function out to `distance` metres, with its 95% band where there are few curves."""
+    require_fit(fit)
     if distance is None:
         ladder = (
             fit.detection_function(np.geomspace(0.01, 1e6, 200), newdata)
@@ -57,6 +67,7 @@ def profile(
     ax: Axes | None = None,
 ) -> Axes:
     """The profile log likelihood of a real parameter or coefficient, with the cut for its interval."""
+    require_fit(fit, spatial=False)
     quantity = fit._chosen(name, newdata)
     if len(quantity.rows) > 1:
         raise ModelError(f"{name} has {len(quantity.rows)} values; choose one with newdata.")
@@ -95,6 +106,8 @@ def profile(
 
 def mask_check(result: Any, *, ax: Axes | None = None) -> Axes:
     """Density against buffer, a series for each spacing. `result` is a fit, or its `mask_check` table."""
+    if not isinstance(result, pd.DataFrame):
+        require_fit(result)
     table = result if isinstance(result, pd.DataFrame) else result.mask_check()
     ax = labelled(ax, "Buffer (m)", DENSITY)
     nudge = 0.012 * max(np.ptp(table["buffer"]), 1)
@@ -106,36 +119,38 @@ def mask_check(result: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def trend(fit: Any, parameter: str = "D", *, ax: Axes | None = None) -> Axes:
-    """A real parameter in each session, with 95% intervals."""
-    names = [getattr(session, "name", session) for session in fit.data.sessions]
-    sessions = dict(fit.data.session_covariates) | {
-        "session": names,
-        "Session": range(len(names)),
-    }
-    used = {
-        name: values
-        for name, values in sessions.items()
-        if name in fit._problem.predictors or name == "session"
-    }
-    quantity = fit._chosen(parameter, used)
-    table = pd.concat([quantity.rows, pd.DataFrame(fit._columns(quantity, 0.95))], axis=1)
-    ax = labelled(ax, "Session", _UNITS.get(parameter, parameter))
-    series = len(table) // len(names)
-    labels = row_labels(quantity.rows.iloc[:series])
-    for place, label, style in zip(range(series), labels, styles(), strict=False):
-        _intervals(
-            ax,
-            np.arange(len(names)) + 0.08 * (place - (series - 1) / 2),
-            table.iloc[place::series],
-            label,
-            style,
+    """A real parameter in each session, or on each occasion of an open population, with 95% intervals."""
+    require_fit(fit, spatial=False)
+    by_session = fit.model.family in ("spatial", "closed")
+    quantity = fit._chosen(parameter, _each_session(fit) if by_session else None)
+    rows = quantity.rows
+    if not (timed := [name for name in _TIMES if name in rows and (name == "session" or not by_session)]):
+        raise ModelError(
+            f'{parameter} does not vary with time in this model, as it would with "{parameter} ~ t".'
         )
+    place, names = pd.factorize(rows[timed[0]])
+    others = rows.drop(columns=[*fit.data.session_covariates, *timed, "Session"], errors="ignore")
+    series, kinds = distinct(others)
+    table = pd.DataFrame(fit._columns(quantity, 0.95))
+    ax = labelled(ax, _TIMES[timed[0]], _UNITS.get(parameter, parameter))
+    for number, (label, style) in enumerate(zip(row_labels(kinds), styles(), strict=False)):
+        own = series == number
+        _intervals(ax, place[own] + 0.08 * (number - (len(kinds) - 1) / 2), table[own], label, style)
     step = len(names) // 13 + 1
     ax.set_xticks(range(0, len(names), step), map(literal, names[::step]))
     ax.set_ylim(0, None)
-    if series > 1:
+    if len(kinds) > 1:
         ax.legend(frameon=False)
     return ax
+
+
+def _each_session(fit: Any) -> dict[str, Any]:
+    """New data with a row for each session."""
+    names = [getattr(session, "name", session) for session in fit.data.sessions]
+    columns = dict(fit.data.session_covariates) | {"Session": range(len(names))}
+    return {"session": names} | {
+        name: one for name, one in columns.items() if name in fit._problem.predictors
+    }
 
 
 def comparison(fits: Any, criterion: str = "aic", *, ax: Axes | None = None) -> Axes:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -12,12 +13,14 @@ from secrjax.data.mask import Mask
 from secrjax.data.traps import Traps
 from secrjax.design.rows import levels_of
 from secrjax.errors import ModelError, choice
-from secrjax.report.axes import BLUE, COLOUR_MAP, DENSITY, GREY, ORANGE, literal, map_axes
+from secrjax.report.axes import BLUE, COLOUR_MAP, DENSITY, GREY, ORANGE, literal, map_axes, require_fit
 from secrjax.spatial.grids import gridded
 
 
 def captures(survey: Capthist | Traps, session: object = None, *, ax: Axes | None = None) -> Axes:
     """Detectors, with circles whose area is the number of detections, and animals' moves between them."""
+    if not isinstance(survey, Capthist | Traps):
+        raise ModelError(f"This plot takes a Capthist or Traps, not a {type(survey).__name__}.")
     ax = map_axes(ax)
     if isinstance(survey, Traps):
         return _detectors(ax, survey)
@@ -47,7 +50,12 @@ def mask(
 ) -> Axes:
     """The cells of a mask, shaded by a covariate if one is named."""
     if not isinstance(cells, Mask):
-        raise ModelError("Give one Mask; where each session has its own, choose it by the session's name.")
+        raise ModelError(
+            f"This plot takes one Mask, not a {type(cells).__name__}. A fit's is fit.mask, by session where "
+            "each has its own."
+        )
+    if not isinstance(traps, Traps | None):
+        raise ModelError(f"`traps` must be one layout, such as capthist.traps, not a {type(traps).__name__}.")
     ax = map_axes(ax)
     values = (
         np.ones(len(cells))
@@ -90,8 +98,10 @@ def density_surface(
     }
     labels |= {limit: f"{limit.capitalize()} limit (animals per hectare)" for limit in ("lower", "upper")}
     choice("variable", variable, labels)
+    if not (ready := isinstance(fit, xr.Dataset)):
+        require_fit(fit)
     ax = map_axes(ax)
-    own = _session(ax, fit.data, session) if hasattr(fit, "density_surface") else None
+    own = None if ready else _session(ax, fit.data, session)
     surface = fit.density_surface(own.name) if own else fit
     if "session" in surface.dims:
         surface = surface.isel(session=0) if session is None else surface.sel(session=str(session))
@@ -103,6 +113,7 @@ def density_surface(
 
 def detection_contours(fit: Any, session: object = None, *, ax: Axes | None = None) -> Axes:
     """Contours of the chance that an animal centred at each place is detected at all, in steps of 10%."""
+    require_fit(fit)
     ax = map_axes(ax)
     own = _session(ax, fit.data, session)
     grid = fit.detection_surface(own.name)["estimate"]
@@ -120,6 +131,7 @@ def activity_centres(
     fit: Any, session: object = None, *, animal: object = None, ax: Axes | None = None
 ) -> Axes:
     """Every animal's mean activity centre with bars of one sd, or the distribution of one `animal`'s."""
+    require_fit(fit)
     ax = map_axes(ax)
     own = _session(ax, fit.data, session)
     if animal is not None:
@@ -137,8 +149,6 @@ def activity_centres(
 
 def _session(ax: Axes, survey: Capthist, name: object) -> Session:
     """The session named, or the first; the title says which."""
-    if not isinstance(survey, Capthist):
-        raise ModelError("A map needs data with locations.")
     sessions = {session.name: session for session in survey.sessions}
     own = survey.sessions[0] if name is None else sessions[choice("session", str(name), sessions)]
     if len(sessions) > 1:
@@ -165,11 +175,6 @@ def _legend(ax: Axes) -> Axes:
 def _image(ax: Axes, grid: Any, spacing: float, label: str | None, **shades: Any) -> Any:
     """One image, not a patch for each cell, so that a million cells draw at once."""
     x, y = (grid[axis].to_numpy()[[0, -1]] + np.array([-0.5, 0.5]) * spacing for axis in "xy")
-    image = ax.imshow(
-        grid.to_numpy(),
-        origin="lower",
-        extent=(*x, *y),
-        interpolation="nearest",
-        **{"cmap": COLOUR_MAP} | shades,
-    )
+    shades.setdefault("cmap", COLOUR_MAP)
+    image = ax.imshow(grid.to_numpy(), origin="lower", extent=(*x, *y), interpolation="nearest", **shades)
     return None if label is None else ax.figure.colorbar(image, ax=ax, label=literal(label), shrink=0.8)

@@ -1,6 +1,7 @@
 """Results and methods in plain words."""
 
 import numpy as np
+import pandas as pd
 
 from secrjax.inference.fit import Fit
 from secrjax.inference.tables import COLUMNS, row_labels
@@ -9,6 +10,7 @@ from secrjax.report.results import Results
 MOST_VALUES_IN_WORDS = 6
 _MEANINGS = {
     "D": ("Density", " animals per hectare"),
+    "D_total": ("The density of all groups together", " animals per hectare"),
     "growth": ("The factor by which density changes from one session to the next", ""),
     "g0": ("The chance of detection in one unit of effort at the centre of a home range (g0)", ""),
     "lambda0": ("The hazard of detection in one unit of effort at the centre of a home range (lambda0)", ""),
@@ -18,7 +20,25 @@ _MEANINGS = {
     "N": ("The size of the population (N)", " animals"),
     "p": ("The chance of capture on one occasion (p)", ""),
     "phi": ("Apparent survival for one unit of time (phi)", ""),
+    "S": ("Survival for one unit of time (S)", ""),
+    "lambda": ("The factor by which the population grows in one unit of time (lambda)", ""),
+    "pent": ("The share of the superpopulation that enters at an occasion (pent)", ""),
+    "psi": ("The chance of moving from one state to another (psi)", ""),
+    "r": ("The chance that a dead animal is reported (r)", ""),
+    "F": ("Fidelity to the study area for one unit of time (F)", ""),
 }
+_MEANINGS_IN_A_FAMILY = {
+    ("js", "N"): ("The superpopulation (N), of all animals present at any time in the study,", " animals"),
+    ("pradel", "gamma"): (
+        "Seniority, the chance of having been present one unit of time before (gamma),",
+        "",
+    ),
+    ("pradel", "f"): ("Recruitment for each animal in one unit of time (f)", ""),
+    ("recovery", "f"): ("The chance of dying and being reported in an interval (f)", ""),
+    ("robust", "gamma"): ("The chance of being away for a period (gamma)", ""),
+    ("robust", "gamma_prime"): ("The chance of staying away for another period (gamma_prime)", ""),
+}
+_SPARSE = 0.1  # animals per hectare, below which density is also given per square kilometre
 _SHAPES = {"HN": "half-normal", "EX": "exponential", "HR": "hazard-rate"}
 
 
@@ -26,11 +46,16 @@ def plain_words(fit: Fit) -> list[str]:
     """A sentence for each real parameter."""
     if not fit._estimate.stationary:
         return ["This model did not reach a maximum, so its estimates should not be used."]
-    sentences = []
-    for name, own in fit.predict().groupby(level=0, sort=False):
-        if name == "N" and "abundance" in (results := fit._results()) and len(own) == 1:
+    sentences, results, family = [], fit._results(), fit.model.family
+    table = results["real_parameters"]
+    if family == "pradel" and "lambda" not in table.index:
+        table = pd.concat([table, results["derived"].loc[["lambda"]]])
+    for name, own in table.groupby(level=0, sort=False):
+        if name == "N" and family == "closed" and len(own) == 1:
             own = results["abundance"][COLUMNS]
-        meaning, unit = _MEANINGS.get(str(name), (name, ""))
+        meaning, unit = _MEANINGS_IN_A_FAMILY.get((family, str(name))) or _MEANINGS.get(str(name), (name, ""))
+        if name in ("D", "D_total") and own["estimate"].max() < _SPARSE:
+            own, unit = own.assign(**(100 * own[COLUMNS])), " animals per km²"
         if len(own) > MOST_VALUES_IN_WORDS:
             sentences.append(
                 f"{meaning} ranges from {_number(own['estimate'].min())} to "

@@ -142,7 +142,23 @@ def _unseen_share(problem: "SpatialProblem", values: Vector) -> Any:
     return -np.expm1(seen.value - masses(problem.design, problem.design.density.surfaces, values).value)
 
 
-def density_quantity(problem: "SpatialProblem", newdata: pd.DataFrame | None) -> Quantity:
+def density_quantities(problem: "SpatialProblem", newdata: pd.DataFrame | None) -> list[Quantity]:
+    """D. With groups it is the density of each, even where they share one, and `D_total` is their sum."""
+    if not problem.model.groups or problem.conditional or (newdata is not None and "g" in newdata):
+        return [_density(problem, newdata)]
+    asked, groups = frame({}, 1) if newdata is None else newdata, problem.design.kinds.groups
+    parts = [_density(problem, asked.assign(g=group)) for group in groups]
+
+    def total(values: Vector) -> Logs:
+        logs, slopes = zip(*(part.linked(values) for part in parts), strict=True)
+        return log_sum(Logs(np.stack(logs, axis=1), np.stack(slopes, axis=1)))
+
+    if "g" not in problem.parameters["D"].variables:
+        newdata = asked.merge(pd.DataFrame({"g": groups}), how="cross")
+    return [_density(problem, newdata), Quantity("D_total", parts[0].rows.drop(columns="g"), LOG, total)]
+
+
+def _density(problem: "SpatialProblem", newdata: pd.DataFrame | None) -> Quantity:
     """D at new data, whose x and y are in metres.
 
     Under the conditional likelihood it is Horvitz-Thompson's.

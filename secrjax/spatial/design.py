@@ -138,6 +138,8 @@ class SpatialDesign:
 
 def masks_by_session(capthist: Capthist, mask: Mask | Mapping[str, Mask]) -> list[Mask]:
     """One mask for each session, checked against its traps."""
+    if not isinstance(mask, Mask | Mapping):
+        raise ModelError(f"The mask must come from make_mask or read_mask, not be a {type(mask).__name__}.")
     names = [session.name for session in capthist.sessions]
     by_name = (
         {str(name): one for name, one in mask.items()}

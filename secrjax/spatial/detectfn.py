@@ -1,6 +1,7 @@
 """Detection functions: how the hazard of detection falls with distance from an activity centre."""
 
 import inspect
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from secrjax.design.links import LOG, LOGIT, Link
+from secrjax.design.secr_words import SECR_DETECTION_FUNCTIONS
 from secrjax.errors import ModelError, choice
 from secrjax.spatial.numerics import log, log1p, log_floor
 
@@ -118,6 +120,8 @@ DETECTION_FUNCTIONS: dict[str, DetectionFunction] = {
 
 def detection_function(detectfn: str | Callable[..., Any]) -> DetectionFunction:
     if not callable(detectfn):
+        if meant := SECR_DETECTION_FUNCTIONS.get(re.sub(r"[ -]", "", str(detectfn).lower())):
+            raise ModelError(f'detectfn = {detectfn!r} is written "{meant}" here.')
         return DETECTION_FUNCTIONS[choice("detectfn", detectfn, DETECTION_FUNCTIONS)]
     names = list(inspect.signature(detectfn).parameters)
     if len(names) < 2 or names[1] not in ("g0", "lambda0") or {"D", "pmix"} & set(names[2:]):

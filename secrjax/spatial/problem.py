@@ -16,6 +16,7 @@ from secrjax.data.mask import Mask
 from secrjax.design.classes import NORMAL_EFFECT, median_rows, mirrored, varying_normally
 from secrjax.design.model import Model
 from secrjax.design.parameters import Quantity, Vector
+from secrjax.design.trend import trend_doubts
 from secrjax.errors import DataError, FitWarning, ModelError, listing
 from secrjax.inference.devices import Compute
 from secrjax.inference.problem import Core, Objective, Problem
@@ -182,7 +183,7 @@ class SpatialProblem(Problem):
     def quantities(self, newdata: pd.DataFrame | None = None) -> list[Quantity]:
         parameters, mixture = self.parameters, self.design.classes.mixture
         return [
-            derived.density_quantity(self, newdata),
+            *derived.density_quantities(self, newdata),
             *(
                 parameters.quantity(name, median_rows(parameters[name], newdata))
                 for name in self.design.detection.names
@@ -224,6 +225,7 @@ class SpatialProblem(Problem):
     def review(self, values: Vector, objective: Objective) -> list[FitWarning]:
         logs = self.objective(values).logs(values)
         doubts = review.mask_doubts(self.design, self.factored, values, logs)
+        doubts += trend_doubts(self.parameters, [session.name for session in self.data.sessions])
         if self.data.detector == "single":
             doubts.append(
                 FitWarning(

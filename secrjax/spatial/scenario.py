@@ -13,6 +13,7 @@ from secrjax.data.limits import MOST_OCCASIONS
 from secrjax.data.mask import Mask
 from secrjax.data.traps import Traps
 from secrjax.design.model import Model
+from secrjax.design.secr_words import SECR_KEYWORDS
 from secrjax.design.truth import true_values
 from secrjax.errors import ModelError
 from secrjax.inference.devices import Compute
@@ -42,6 +43,8 @@ class SpatialScenario:
     ) -> None:
         if model.likelihood != "full":
             raise ModelError("A simulation needs a density, so it takes the full likelihood.")
+        for name in real.keys() & SECR_KEYWORDS.keys():
+            raise ModelError(f'"{name}" is not a keyword of a simulation. {SECR_KEYWORDS[name]}')
         self._model = model
         self._template = replace(
             _template(traps, occasions, sessions, covariates),
@@ -69,11 +72,14 @@ class SpatialScenario:
 
     @property
     def truth(self) -> dict[str, float]:
-        """The real parameters that have a single value."""
+        """The real parameters that have a single value. Density is that of all groups together."""
         constant = [
             one for one in self._design.parameters.values() if not one.variables and one.name != "pmix"
         ]
-        return {one.name: float(one.link.inverse(one.linked(self._values)[0])) for one in constant}
+        truth = {one.name: float(one.link.inverse(one.linked(self._values)[0])) for one in constant}
+        if "D" in truth:
+            truth["D"] = truth["D_total"] = truth["D"] * len(self._design.kinds.groups)
+        return truth
 
     def _lay_out(self, mask: Any, real: Mapping[str, Any], coefficients: Mapping[str, Any]) -> None:
         self._design = SpatialDesign(

@@ -131,3 +131,37 @@ def test_help_needs_no_jax_and_importing_changes_no_setting():
         "assert 'arviz' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
+
+
+def test_init_writes_for_the_kind_of_file_given(run, tmp_path):
+    (tmp_path / "birds.inp").write_text("101 5;\n011 4;\n100 7;\n010 6;\n")
+    assert run("init", None, "--captures", str(tmp_path / "birds.inp")).exit_code == 0
+    assert "Abundance (profile interval)" in run("fit", None).stdout
+    (tmp_path / "analysis.toml").unlink()
+    survey = grid_survey()[0]
+    with pd.ExcelWriter(tmp_path / "field.xlsx") as workbook:
+        survey.to_frame().to_excel(workbook, sheet_name="captures", index=False)
+        survey.traps.to_frame().to_excel(workbook, sheet_name="traps", index=False)
+    (tmp_path / "traps.txt").unlink()
+    run("init", None, "--captures", str(tmp_path / "field.xlsx"))
+    checked = run("check", None).stdout
+    assert "sex, a covariate of the animal: F, M" in checked
+    assert "0 problems" in checked
+
+
+def test_check_lists_the_bad_keys_of_every_table(run):
+    text = (
+        '[data]\ncapture = "x"\n[mask]\nbufer = 1\n[[model]]\nformula = "g0 ~ b"\n[[model]]\ndetfn = "HR"\n'
+    )
+    assert "4 problems found" in run("check", text).stdout
+
+
+def test_a_second_run_leaves_no_table_of_the_first_and_reports_total_density(run, tmp_path):
+    out = tmp_path / "out"
+    run("fit", DATA + '[[model]]\nlikelihood = "conditional"', "--out", str(out))
+    assert (out / "derived_density.csv").exists()
+    (out / "mine.csv").write_text("kept")
+    run("fit", DATA + '[[model]]\ngroups = ["sex"]', "--out", str(out))
+    assert {one.stem for one in out.glob("*.csv")} == {"models", "coefficients", "real_parameters", "mine"}
+    total = grid_fit().predict().loc["D", "estimate"]
+    assert f"The density of all groups together is {total:.3g} animals" in (out / "report.html").read_text()

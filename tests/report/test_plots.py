@@ -61,3 +61,43 @@ def test_a_geotiff_puts_each_value_at_its_place(tmp_path):
         np.testing.assert_allclose(
             next(file.sample([(x, y)])), fit.predict({"x": x, "y": y}).loc["D"][-4:].astype(float)
         )
+
+
+def test_a_trend_runs_over_the_occasions_of_an_open_population():
+    histories = sj.simulate(family="cjs", occasions=5, releases=200, phi=0.7, p=0.5, seed=1)
+    fit = sj.fit(histories, "phi ~ t", family="cjs")
+    ax = sj.plot.trend(fit, "phi")
+    np.testing.assert_allclose(ax.lines[0].get_xydata().T, [range(4), fit.predict().loc["phi", "estimate"]])
+    assert ax.get_xlabel() == "Occasion"
+    with pytest.raises(sj.ModelError, match="p does not vary with time"):
+        sj.plot.trend(fit, "p")
+
+
+def test_a_trend_has_a_series_for_each_group():
+    traps, mask = grid_survey()[0].traps, grid_survey()[1]
+    years = sj.simulate(
+        traps,
+        sessions=[2021, 2022, 2024],
+        D=10,
+        g0=0.2,
+        sigma=25,
+        occasions=5,
+        covariates={"sex": ["F", "M"]},
+        seed=1,
+    )
+    with pytest.warns(sj.FitWarning, match="in the order 2021, 2022, 2024"):
+        fit = sj.fit(years, "D ~ g + Session", groups="sex", mask=mask)
+    density = fit.predict().loc["D"]
+    for line, group in zip(sj.plot.trend(fit).lines, "FM", strict=True):
+        np.testing.assert_allclose(line.get_ydata(), density[density["g"] == group]["estimate"])
+        assert line.get_label() == f"g={group}"
+
+
+@pytest.mark.parametrize("name", sj.plot.__all__)
+def test_a_plot_says_what_it_takes(name):
+    histories = grid_survey()[0].histories()
+    closed = [sj.fit(histories, family="closed")] * (name not in ("profile", "trend", "comparison"))
+    for wrong in (histories, *closed):
+        with pytest.raises(sj.SecrjaxError, match=r"This plot takes|fits"):
+            getattr(sj.plot, name)(wrong)
+    assert not plt.get_fignums()

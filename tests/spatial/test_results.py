@@ -168,3 +168,24 @@ def test_a_mask_that_is_too_narrow_or_too_coarse_is_warned_of():
         sj.fit(survey, mask=sj.Mask(grid_survey()[1].xy, 10))
     with pytest.warns(sj.MaskWarning, match="too coarse"):
         sj.fit(survey, mask=sj.make_mask(survey, 150, 40))
+
+
+@pytest.mark.parametrize("formula", ["D ~ 1", "D ~ g"])
+def test_with_groups_density_is_given_for_each_and_for_all(formula):
+    grouped, pooled = grid_fit(formula, groups="sex").predict(), grid_fit().predict()
+    assert list(grouped.loc["D", "g"]) == ["F", "M"]
+    assert grouped.loc["D", "estimate"].sum() == pytest.approx(grouped.loc["D_total", "estimate"])
+    columns = ["estimate", "se", "lower", "upper"]
+    np.testing.assert_allclose(
+        *(one[columns].astype(float) for one in (grouped.loc["D_total"], pooled.loc["D"])), 1e-3
+    )
+
+
+def test_a_study_sets_total_density_against_its_truth_whatever_has_groups():
+    survey, mask = grid_survey()
+    scenario = {"traps": survey.traps, "D": 5, "g0": 0.2, "sigma": 25, "occasions": 5}
+    scenario |= {"groups": "sex", "covariates": {"sex": ["F", "M"]}}
+    table = sj.study(scenario, {"all": sj.Model(), "by": sj.Model(groups="sex")}, 2, seed=1, mask=mask)
+    both = table.loc[[("all", "D"), ("by", "D_total")]]
+    np.testing.assert_allclose(both["truth"], 10)
+    assert both["mean"].iloc[0] == pytest.approx(both["mean"].iloc[1], rel=1e-3)
