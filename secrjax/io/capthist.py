@@ -11,7 +11,7 @@ import numpy as np
 from secrjax.data.capthist import Capthist
 from secrjax.data.columns import label, sorted_labels
 from secrjax.data.traps import Traps
-from secrjax.errors import DataError, choice
+from secrjax.errors import DataError, choice, listing
 from secrjax.io import options
 from secrjax.io.coordinates import Projection
 from secrjax.io.deployments import DEPLOYMENTS
@@ -19,7 +19,7 @@ from secrjax.io.extras import extra_covariates
 from secrjax.io.layouts import EVERY_SESSION, Layout, LayoutReader
 from secrjax.io.options import Style
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.records import read_records
+from secrjax.io.records import Records, read_records
 from secrjax.io.rfiles import is_r_file, r_object
 from secrjax.io.roles import Schema
 from secrjax.io.schedule import schedules
@@ -173,6 +173,10 @@ def read_capthist(
     built, extras = [], {}
     with problems.gathering():
         layouts = assign_layouts(layouts, records, problems)
+        if own_layouts:  # an R object has its own order of sessions
+            layouts = {name: layouts[name] for name in [*own_layouts, *layouts] if name in layouts}
+        else:
+            _doubt_order(list(layouts), records, occasions, start_date, occasion_days, session_covariates)
         layouts = layouts if deployed is None else deploy(layouts, deployed, problems)
         given = own_occasions or None if occasions is None else occasions
         plans = schedules(list(layouts), given, start_date, occasion_days, occasion_lengths)
@@ -186,6 +190,22 @@ def read_capthist(
         occasion_covariates=extra_covariates("occasion", occasion_covariates, numbers, style),
         **extras,
     )
+
+
+def _doubt_order(sessions: list[str], records: Records, *by_session: Any) -> None:
+    """Warn where a list by session follows the sorted names, and the files have them in another order."""
+    given = [part for one in by_session for part in (one.values() if isinstance(one, Mapping) else [one])]
+    as_read = [name for name in records.rows["session"].unique() if name in sessions]
+    sorted_as_read = [name for name in sessions if name in as_read]
+    if (
+        any(map(options.is_list, given))
+        and as_read != sorted_as_read
+        and not all(map(str.isdecimal, sessions))
+    ):
+        doubt(
+            f"Lists by session were taken in the order {listing(sessions)}, which is not that of the "
+            "captures. A table of session to value is safer."
+        )
 
 
 def _schema(format: Any, detector: str | None) -> Schema:

@@ -12,7 +12,7 @@ import shapely
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from secrjax.data.columns import as_column, as_columns, missing
+from secrjax.data.columns import as_column, as_columns, label, missing
 from secrjax.data.grid import infer_spacing
 from secrjax.data.limits import MOST_TABLE_CELLS
 from secrjax.data.mask import Mask
@@ -29,6 +29,7 @@ from secrjax.io.text import existing_file
 
 CELLS = Schema("mask", "columns", ("x", "y"), numeric=("x", "y"))
 _RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".grd", ".nc", ".bil", ".jp2")
+_NO_DATA = (-9999, -99999, -32768)
 Values = dict[str, NDArray[Any]]
 
 
@@ -54,7 +55,7 @@ def filled(mask: Mask, values: NDArray[Any], fill: Any, name: str, source: str) 
     gaps = missing(values)
     if not gaps.any():
         return values
-    if fill is None or (fill == "nearest" and gaps.all()):
+    if fill is None or gaps.all():
         places = listing(f"({x:.10g}, {y:.10g})" for x, y in mask.xy[gaps][:3])
         remedy = (
             "Check that it is in the coordinates of the detectors."
@@ -67,7 +68,7 @@ def filled(mask: Mask, values: NDArray[Any], fill: Any, name: str, source: str) 
         )
     if fill == "nearest":
         return values[~gaps][KDTree(mask.xy[~gaps]).query(mask.xy)[1]]
-    if values.dtype != object and isinstance(fill, str) and not gaps.all():
+    if values.dtype != object and isinstance(fill, str):
         raise options.wrong("fill", f'a number or "nearest", since "{name}" is numeric', fill)
     return as_column(np.where(gaps, fill, values.astype(object)))
 
@@ -146,10 +147,21 @@ def _from_raster(mask: Mask, file: Path, wanted: dict[str, Any], reproject: bool
                     band, window=tuple(zip(low.tolist(), high.tolist(), strict=True)), masked=True
                 )
                 stored = window[tuple((pixel - low).T)].astype(float).filled(np.nan)
+                if (undeclared := np.isin(stored, _NO_DATA) | (np.abs(stored) > 1e30)).any():
+                    doubt(f"{file.name}: {stored[undeclared][0]:g} was taken to mean no data. Declare it so.")
+                    stored[undeclared] = np.nan
                 values[name][inside] = stored * raster.scales[band - 1] + raster.offsets[band - 1]
+                if raster.colorinterp[band - 1].name == "palette":
+                    values[name] = _classes(values[name])
             return values
     except rasterio.errors.RasterioError:
         raise DataError(f"{file.name} cannot be read as a raster. Save it as a GeoTIFF.") from None
+
+
+def _classes(codes: NDArray[np.float64]) -> NDArray[Any]:
+    """The codes of a raster with a colour table, as the levels of a factor."""
+    distinct, places = np.unique(codes, return_inverse=True)
+    return np.array([None if np.isnan(code) else label(code) for code in distinct.tolist()], object)[places]
 
 
 def _bands(descriptions: tuple[str | None, ...], file: Path, wanted: dict[str, Any]) -> dict[str, int]:

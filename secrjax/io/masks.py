@@ -149,6 +149,8 @@ def add_covariates(
         origin, values = sample(one, source, wanted, layer, bool(options.flag("reproject", reproject)))
         problems, complete = Problems(), {}
         for name, column in values.items():
+            if name in ("x", "y"):
+                problems.add(f'{origin}: "{name}" is a coordinate. Give the covariate another name.')
             with problems.gathering():
                 complete[name] = filled(one, column, fill, name, origin)
         problems.settle()

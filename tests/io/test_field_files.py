@@ -121,3 +121,31 @@ def test_a_missing_year_is_a_doubt_until_intervals_are_given():
     with pytest.warns(sj.DataWarning, match=r"intervals = \[1, 2, 1\]"):
         sj.read_histories(table)
     sj.read_histories(table, intervals=[1, 2, 1])
+
+
+SEASONS = "Session,ID,Occasion,Trap\nspring,a,1,A1\nautumn,b,1,A2\n"
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        pd.DataFrame({"rain": [10, 0]}, index=["spring", "autumn"]),
+        pd.DataFrame({"rain": [10, 0], "season": ["spring", "autumn"]}),
+    ],
+)
+def test_session_covariates_follow_any_column_of_the_sessions_names(read, table):
+    survey = read(SEASONS, session_covariates=table)
+    assert [one.name for one in survey.sessions] == ["autumn", "spring"]
+    assert (list(survey.session_covariates), list(survey.session_covariates["rain"])) == (
+        list(table),
+        [0, 10],
+    )
+
+
+def test_a_list_by_session_is_a_doubt_where_sorting_changed_their_order(read):
+    with pytest.warns(sj.DataWarning, match="in the order autumn, spring"):
+        read(SEASONS, session_covariates={"rain": [10, 0]})
+    read(SEASONS, session_covariates={"rain": {"spring": 10, "autumn": 0}})
+    years = SEASONS.replace("spring", "2021").replace("autumn", "2020")
+    by_year = pd.DataFrame({"rain": [10, 0]}, index=[2021, 2020])
+    assert list(read(years, session_covariates=by_year).session_covariates["rain"]) == [0, 10]

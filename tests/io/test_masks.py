@@ -142,3 +142,21 @@ def test_the_real_masks_are_read(shared):
 def test_a_gap_in_a_mask_file_is_a_doubt_with_its_line(write):
     with pytest.warns(sj.DataWarning, match='line 3: "d.to.shore" is missing'):
         sj.read_mask(write("mask.csv", "x,y,d.to.shore\n0,0,4\n10,0,NA\n"))
+
+
+def test_a_raster_gives_classes_if_it_has_colours_and_no_value_for_minus_9999(tmp_path):
+    cells = sj.Mask([[EAST + 5, NORTH + 15], [EAST + 15, NORTH + 15]], 10)
+    transform = rasterio.Affine(10, 0, EAST, 0, -10, NORTH + 20)
+    with rasterio.open(
+        tmp_path / "cover.tif", "w", "GTiff", 2, 1, 1, "EPSG:32633", transform, "uint8"
+    ) as file:
+        file.write(np.array([[[11, 42]]], np.uint8))
+        file.write_colormap(1, {11: (0, 0, 255, 255), 42: (0, 255, 0, 255)})
+    assert list(sj.add_covariates(cells, tmp_path / "cover.tif").covariates["cover"]) == ["11", "42"]
+    save_raster(tmp_path / "height.tif", [[7, -9999], [1, 1]])
+    with pytest.warns(sj.DataWarning, match="-9999 was taken to mean no data"):
+        assert list(sj.add_covariates(cells, tmp_path / "height.tif", fill=0).covariates["height"]) == [7, 0]
+    with pytest.raises(sj.DataError, match='"y" is a coordinate'):
+        sj.add_covariates(cells, tmp_path / "cover.tif", "y")
+    with pytest.raises(sj.DataError, match="2 of 2 cells"):
+        sj.add_covariates(sj.Mask(cells.xy + 5000, 10), tmp_path / "cover.tif", fill=0)

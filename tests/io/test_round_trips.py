@@ -117,6 +117,12 @@ def test_the_objects_of_secr_are_read_whole():
     assert mask.covariates["east"].tolist() == mask.xy[:, 0].tolist()
 
 
+def test_sessions_keep_the_order_that_they_have_in_r():
+    survey = sj.read_capthist(FILES / "seasons.rds", session_covariates={"rain": [10, 0]})
+    assert [(one.name, len(one.animals)) for one in survey.sessions] == [("spring", 2), ("autumn", 1)]
+    assert list(survey.session_covariates["rain"]) == [10, 0]
+
+
 def test_a_damaged_r_file_is_an_error(write):
     with pytest.raises(sj.DataError, match="damaged"):
         sj.read_capthist(write("survey.RData", (FILES / "survey.RData").read_bytes()[:200]))

@@ -13,3 +13,4 @@ covariates(habitat) <- data.frame(east = habitat$x)
 helper <- function(x) x + 1
 save(survey, habitat, helper, file = "survey.RData")
 saveRDS(grid, "grid.rds")
+saveRDS(MS.capthist(spring = survey$a, autumn = survey$b), "seasons.rds")
