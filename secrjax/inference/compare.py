@@ -70,10 +70,15 @@ def average(
     """
     weighted = _weighted(fits, criterion, c_hat)
     by_model = [{one.name: one for one in fit._quantities(newdata)} for fit, _ in weighted]
+    shown = {name for own in by_model for name in own}
+    for given, (fit, _) in zip(by_model, weighted, strict=True):
+        given |= {one.name: one for one in fit._problem.implied() if one.name in shown}
     one_shape = len({fit.model.detectfn for fit, _ in weighted}) == 1
     parts = []
     for name, first in by_model[0].items():
-        if not all(name in own for own in by_model) or not (one_shape or name in ("D", "D_total", "growth")):
+        if not all(name in own for own in by_model) or not (
+            one_shape or name in ("D", "D_total", "D_mean", "growth")
+        ):
             continue
         quantities = [own[name] for own in by_model]
         if any(_by_latent_class(fit, one) for (fit, _), one in zip(weighted, quantities, strict=True)):
@@ -144,8 +149,9 @@ def comparable(fits: Fits) -> dict[str, Fit]:
 
 
 def _differ(things: Iterable[Any]) -> bool:
-    """Whether data or masks differ in more than their covariates."""
-    return len({digest(one, lambda field: field.endswith("covariates")) for one in things}) > 1
+    """Whether data or masks differ in more than their covariates and how they were made."""
+    incidental = ("covariates", "buffer", "habitat", "crs")
+    return len({digest(one, lambda field: field.endswith(incidental)) for one in things}) > 1
 
 
 def _weighted(fits: Fits, criterion: str, c_hat: float | None) -> list[tuple[Fit, float]]:

@@ -178,6 +178,10 @@ class Problem(ABC):
             self.parameters.quantity(name, one.typical_rows(newdata)) for name, one in self.parameters.items()
         ]
 
+    def implied(self) -> list[Quantity]:
+        """What this model need not show, but gives to an average with richer models that do."""
+        return []
+
     def obstacle(self) -> str | None:
         """Why the data cannot identify the model, if that is plain without fitting it."""
         return None

@@ -13,7 +13,7 @@ from secrjax.inference.profile import Profile
 from secrjax.inference.tables import COLUMNS, normal_quantile, row_labels
 from secrjax.report.axes import BLUE, DENSITY, GREY, ORANGE, labelled, literal, require_fit, styles
 
-_UNITS = {"D": DENSITY, "D_total": DENSITY, "sigma": "sigma (m)", "N": "N (animals)"}
+_UNITS = {"D": DENSITY, "D_total": DENSITY, "D_mean": DENSITY, "sigma": "sigma (m)", "N": "N (animals)"}
 _TIMES = {
     "session": "Session",
     "Session": "Sessions from the first",

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from secrjax.inference.fit import Fit
-from secrjax.inference.tables import COLUMNS, row_labels
+from secrjax.inference.tables import COLUMNS, readable, row_labels
 from secrjax.report.results import Results
 
 MOST_VALUES_IN_WORDS = 6
 _MEANINGS = {
     "D": ("Density", " animals per hectare"),
+    "D_mean": ("Mean density over the mask", " animals per hectare"),
     "D_total": ("The density of all groups together", " animals per hectare"),
     "growth": ("The factor by which density changes from one session to the next", ""),
     "g0": ("The chance of detection in one unit of effort at the centre of a home range (g0)", ""),
@@ -50,11 +51,13 @@ def plain_words(fit: Fit) -> list[str]:
     table = results["real_parameters"]
     if family == "pradel" and "lambda" not in table.index:
         table = pd.concat([table, results["derived"].loc[["lambda"]]])
+    if "D_mean" in table.index:  # on a surface, D is only that of one place
+        table = pd.concat([table.loc[["D_mean"]], table.drop(["D", "D_total", "D_mean"], errors="ignore")])
     for name, own in table.groupby(level=0, sort=False):
         if name == "N" and family == "closed" and len(own) == 1:
             own = results["abundance"][COLUMNS]
         meaning, unit = _MEANINGS_IN_A_FAMILY.get((family, str(name))) or _MEANINGS.get(str(name), (name, ""))
-        if name in ("D", "D_total") and own["estimate"].max() < _SPARSE:
+        if name in ("D", "D_total", "D_mean") and own["estimate"].max() < _SPARSE:
             own, unit = own.assign(**(100 * own[COLUMNS])), " animals per km²"
         if len(own) > MOST_VALUES_IN_WORDS:
             sentences.append(
@@ -76,7 +79,9 @@ def plain_words(fit: Fit) -> list[str]:
             values.append(
                 f"{_number(estimate)}{unit} ({interval})" + (f" where {label}" if len(own) > 1 else "")
             )
-        sentences.append(f"{meaning} is {'; '.join(values)}.")
+        single = readable(own.drop(columns=COLUMNS).dropna(axis=1).loc[:, lambda rows: rows.nunique() == 1])
+        held = ", ".join(f"{predictor}={column.iloc[0]}" for predictor, column in single.items())
+        sentences.append(f"{meaning} is {'; '.join(values)}{f', at {held}' if held else ''}.")
     return sentences
 
 

@@ -1,5 +1,6 @@
 """Expected and realised numbers of animals in a region (Efford and Fewster 2013)."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ from secrjax.data.limits import MOST_CELLS
 from secrjax.data.mask import Mask
 from secrjax.design.links import LOG
 from secrjax.design.parameters import Quantity, Vector
-from secrjax.errors import DataError, LimitError, ModelError, listing
+from secrjax.errors import DataError, LimitError, MaskWarning, ModelError, listing
 from secrjax.inference import tables
 from secrjax.inference.estimate import Estimate
 from secrjax.spatial import derived
@@ -23,6 +24,9 @@ from secrjax.spatial.predictors import COORDINATES
 
 if TYPE_CHECKING:
     from secrjax.spatial.problem import SpatialProblem
+
+_LEAST_REGION = 0.01  # of a cell
+_MOST_UNKNOWN = 0.01  # the share of a region that a mask from a file may lack, without a warning
 
 
 def expected_number(problem: "SpatialProblem", surfaces: list[Surface]) -> Quantity:
@@ -91,7 +95,9 @@ def region_surfaces(problem: "SpatialProblem", region: Any) -> list[Surface]:
         own = region
         if isinstance(region, Mapping):
             by_name = {str(name): one for name, one in region.items()}
-            if set(names) - by_name.keys() or len({id(by_name[name]) for name in names}) > 1:
+            if absent := [name for name in names if name not in by_name]:
+                raise ModelError(f"There is no region for session {listing(absent)}; give one for each.")
+            if len({id(by_name[name]) for name in names}) > 1:
                 raise ModelError(f"Give one region for session {listing(names)}, which share a mask.")
             own = by_name[names[0]]
         mask = design.masks[sessions[0]]
@@ -130,6 +136,8 @@ def _cells_of_polygon(polygon: Any, mask: Mask) -> tuple[Mask, NDArray[np.float6
         raise DataError(
             f"The region, {polygon.bounds}, is far from the mask, {extent.bounds}; use one coordinate system."
         )
+    if polygon.area < min(1, _LEAST_REGION * mask.spacing**2):
+        raise DataError(f"The region covers {polygon.area:.2g} m². Give it in metres, and not in degrees.")
     polygon = polygon.intersection(shapely.from_wkt(mask.habitat)) if mask.habitat else polygon
     if not polygon.area:
         raise DataError("The region holds no habitat.")
@@ -143,4 +151,13 @@ def _cells_of_polygon(polygon: Any, mask: Mask) -> tuple[Mask, NDArray[np.float6
     edge = shapely.intersects_xy(polygon.boundary.buffer(mask.spacing), *xy.T)
     boxes = shapely.box(*(xy[edge] - mask.spacing / 2).T, *(xy[edge] + mask.spacing / 2).T)
     share[edge] = shapely.area(shapely.intersection(boxes, polygon)) / mask.spacing**2
-    return Mask(xy[share > 1e-9], mask.spacing), share[share > 1e-9] * mask.cell_area
+    xy, share = xy[share > 1e-9], share[share > 1e-9]
+    if not mask.buffer:
+        unknown = share[KDTree(mask.xy).query(xy, p=np.inf)[0] > 0.75 * mask.spacing].sum() / share.sum()
+        if unknown > _MOST_UNKNOWN:
+            message = (
+                f"{unknown:.0%} of the region lies outside the cells of the mask, and was counted as "
+                "habitat. If it is not, cut it from the polygon, or give the region as a Mask."
+            )
+            warnings.warn(MaskWarning(message), stacklevel=5)
+    return Mask(xy, mask.spacing), share * mask.cell_area

@@ -1,10 +1,9 @@
-"""Quantities that follow from the integrals: effective sampling area, Horvitz-Thompson density, growth.
+"""Quantities that follow from the integrals: the effective sampling area and Horvitz-Thompson density.
 
 The integrals' Jacobian comes from autodiff; what is built on them here is sums of exponentials,
 whose Jacobians follow by `log_sum`.
 """
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -14,14 +13,12 @@ from scipy.special import logsumexp
 
 from secrjax.design.links import LOG
 from secrjax.design.parameters import Quantity, Vector
-from secrjax.design.rows import frame, take
-from secrjax.design.smooth import raw_name
 from secrjax.errors import ModelError, suggestion
 from secrjax.inference.shapes import padded
 from secrjax.spatial.density import Surface
 from secrjax.spatial.design import SpatialDesign
 from secrjax.spatial.objective import Tiled
-from secrjax.spatial.predictors import COORDINATES, session_table
+from secrjax.spatial.predictors import session_table
 
 if TYPE_CHECKING:
     from secrjax.spatial.problem import SpatialProblem
@@ -140,104 +137,6 @@ def _unseen_share(problem: "SpatialProblem", values: Vector) -> Any:
         return 1.0
     seen = integrals(problem.objective(values), values)[0]
     return -np.expm1(seen.value - masses(problem.design, problem.design.density.surfaces, values).value)
-
-
-def density_quantities(problem: "SpatialProblem", newdata: pd.DataFrame | None) -> list[Quantity]:
-    """D. With groups it is the density of each, even where they share one, and `D_total` is their sum."""
-    if not problem.model.groups or problem.conditional or (newdata is not None and "g" in newdata):
-        return [_density(problem, newdata)]
-    asked, groups = frame({}, 1) if newdata is None else newdata, problem.design.kinds.groups
-    parts = [_density(problem, asked.assign(g=group)) for group in groups]
-
-    def total(values: Vector) -> Logs:
-        logs, slopes = zip(*(part.linked(values) for part in parts), strict=True)
-        return log_sum(Logs(np.stack(logs, axis=1), np.stack(slopes, axis=1)))
-
-    if "g" not in problem.parameters["D"].variables:
-        newdata = asked.merge(pd.DataFrame({"g": groups}), how="cross")
-    return [_density(problem, newdata), Quantity("D_total", parts[0].rows.drop(columns="g"), LOG, total)]
-
-
-def _density(problem: "SpatialProblem", newdata: pd.DataFrame | None) -> Quantity:
-    """D at new data, whose x and y are in metres.
-
-    Under the conditional likelihood it is Horvitz-Thompson's.
-    """
-    if (
-        problem.conditional
-        and len(problem.data.sessions) > 1
-        and (newdata is None or "session" not in newdata)
-    ):
-        sessions = session_rows(problem)
-        newdata = sessions if newdata is None else newdata.merge(sessions, how="cross")
-    shown, rows = _density_rows(problem, newdata)
-    fitted = replace(problem.parameters.quantity("D", rows), rows=shown)
-    if not problem.conditional:
-        return fitted
-    scale, session = horvitz_thompson(problem)[1], _session_numbers(problem, rows)
-    return replace(
-        fitted,
-        linked=lambda values: Logs(*fitted.linked(values)).plus(Logs(*scale.linked(values)).at(session)),
-        extra_variance=lambda values: scale.extra_variance(values)[session],  # type: ignore[misc]
-    )
-
-
-def growth_quantity(problem: "SpatialProblem", newdata: pd.DataFrame | None) -> list[Quantity]:
-    """The factor by which density changes from one session to the next, if the trend is log-linear."""
-    parameter = problem.parameters["D"]
-    terms = parameter.design.formula.terms
-    factors = {one.expr for term in terms for one in term.factors if "Session" in one.required_variables}
-    if factors != {"Session"} or any("Session" in one.variables for one in parameter.design.formula.smooths):
-        return []
-    first = (frame({}, 1) if newdata is None else newdata).assign(Session=0)
-    shown, rows = _density_rows(problem, first)
-    step = problem.parameters.matrix("D", rows.assign(Session=1)) - problem.parameters.matrix("D", rows)
-    kept = np.unique(step.round(9), axis=0, return_index=True)[1]
-    shown = take(shown.drop(columns="Session"), np.sort(kept)) if len(kept) > 1 else frame({}, 1)
-    step = step[np.sort(kept)]
-    return [Quantity("growth", shown, LOG, lambda values: (step @ values, step))]
-
-
-def _density_rows(
-    problem: "SpatialProblem", newdata: pd.DataFrame | None
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The rows as they are shown, and as the design takes them. The default place is the mask's centre."""
-    design, parameter = problem.design, problem.parameters["D"]
-    standardised = [
-        name for name in parameter.rows.columns if name in (*COORDINATES, raw_name("x"), raw_name("y"))
-    ]
-    if not standardised:
-        rows = parameter.typical_rows(newdata)
-        return rows, rows
-    shown = replace(parameter, rows=parameter.rows.drop(columns=standardised)).typical_rows(newdata)
-    if len({id(mask) for mask in design.masks}) > 1 and "session" not in shown:
-        if {"x", "y"} & set(shown.columns):
-            raise ModelError(
-                "newdata: x and y are standardised by each session's own mask, so give a session too."
-            )
-        shown = shown.merge(session_rows(problem), how="cross") if "Session" not in shown else shown
-    session = _session_numbers(problem, shown)
-    centres = np.array([mask.xy.mean(axis=0) for mask in design.masks])[session]
-    shown = shown.assign(**{name: centres[:, axis] for axis, name in enumerate("xy") if name not in shown})
-    try:
-        xy = shown[["x", "y"]].to_numpy(float)
-    except (TypeError, ValueError):
-        raise ModelError("newdata: x and y must be numbers, in metres.") from None
-    columns = {name: np.empty(len(xy)) for name in standardised}
-    for number in np.unique(session):
-        own = design.density.coordinates(xy[session == number], design.masks[number])
-        for name, column in columns.items():
-            column[session == number] = own[name]
-    return shown, shown.assign(**columns)
-
-
-def _session_numbers(problem: "SpatialProblem", rows: pd.DataFrame) -> NDArray[np.intp]:
-    if "session" in rows:
-        return np.array([session_number(problem, name) for name in rows["session"]], np.intp)
-    last = len(problem.data.sessions) - 1
-    return (
-        np.clip(rows["Session"].to_numpy(int), 0, last) if "Session" in rows else np.zeros(len(rows), np.intp)
-    )
 
 
 def session_number(problem: "SpatialProblem", name: object) -> int:

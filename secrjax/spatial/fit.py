@@ -122,6 +122,8 @@ class SpatialFit(Fit):
     def _sections(self) -> dict[str, pd.DataFrame]:
         sections = super()._sections()
         sections.pop("Derived density", None)  # the real parameters show it
+        if self._problem.design.density.cell_names and (area := "Effective sampling area") in sections:
+            sections[f"{area}, weighted by relative density"] = sections.pop(area)
         return sections
 
     def _headline(self) -> list[str]:

@@ -20,7 +20,7 @@ from secrjax.design.trend import trend_doubts
 from secrjax.errors import DataError, FitWarning, ModelError, listing
 from secrjax.inference.devices import Compute
 from secrjax.inference.problem import Core, Objective, Problem
-from secrjax.spatial import derived, review
+from secrjax.spatial import derived, prediction, review
 from secrjax.spatial.counts import expected_counts
 from secrjax.spatial.density import Surface
 from secrjax.spatial.design import SpatialDesign, masks_by_session
@@ -28,7 +28,6 @@ from secrjax.spatial.factored import Factored
 from secrjax.spatial.integrals import Integrals
 from secrjax.spatial.objective import Tiled, checked_objective
 from secrjax.spatial.plan import Shape
-from secrjax.spatial.predictors import COORDINATES
 from secrjax.spatial.simulate import resample_capthist, simulate_capthist
 from secrjax.spatial.start import starting_values
 
@@ -183,19 +182,22 @@ class SpatialProblem(Problem):
     def quantities(self, newdata: pd.DataFrame | None = None) -> list[Quantity]:
         parameters, mixture = self.parameters, self.design.classes.mixture
         return [
-            *derived.density_quantities(self, newdata),
+            *prediction.density_quantities(self, newdata),
             *(
                 parameters.quantity(name, median_rows(parameters[name], newdata))
                 for name in self.design.detection.names
             ),
             *([mixture.quantity(parameters, newdata)] if mixture else []),
-            *derived.growth_quantity(self, newdata),
+            *prediction.growth_quantity(self, newdata),
         ]
+
+    def implied(self) -> list[Quantity]:
+        return [prediction.mean_density(self)]
 
     @property
     def predictors(self) -> set[str]:
         names = super().predictors
-        return names | {"x", "y", "session"} if names & set(COORDINATES) else names
+        return names | {"x", "y", "session"} if self.design.density.cell_names else names
 
     def simulate(self, values: Vector, rng: np.random.Generator) -> Capthist:
         scale = derived.density_scale(self, values) if self.conditional else np.ones(len(self.design.kind))

@@ -54,7 +54,9 @@ class SpatialScenario:
         self._lay_out(mask or self._mask(1.0), real, coefficients)
         if mask is None:
             if self._design.density.cell_names or "sigma" not in self._design.parameters:
-                raise ModelError("This simulation needs a mask to say where animals live; see make_mask.")
+                raise ModelError(
+                    "This simulation needs a `mask` among its own keywords, to say where animals live."
+                )
             sigma = self._design.parameters["sigma"]
             widest = float(sigma.link.inverse(sigma.linked(self._values).max()))
             self._lay_out(
@@ -78,7 +80,7 @@ class SpatialScenario:
         ]
         truth = {one.name: float(one.link.inverse(one.linked(self._values)[0])) for one in constant}
         if "D" in truth:
-            truth["D"] = truth["D_total"] = truth["D"] * len(self._design.kinds.groups)
+            truth |= dict.fromkeys(("D", "D_total", "D_mean"), truth["D"] * len(self._design.kinds.groups))
         return truth
 
     def _lay_out(self, mask: Any, real: Mapping[str, Any], coefficients: Mapping[str, Any]) -> None:
