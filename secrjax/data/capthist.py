@@ -1,5 +1,6 @@
 """Spatial capture histories: who was detected, when and where."""
 
+import warnings
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +10,12 @@ from numpy.typing import NDArray
 from secrjax.data.columns import Columns, as_column, as_columns, frozen, settle
 from secrjax.data.histories import Histories
 from secrjax.data.traps import Traps
-from secrjax.errors import DataError, listing
+from secrjax.errors import DataError, DataWarning, listing
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_UNEVEN_EFFORT = 1.25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -185,6 +188,14 @@ class Capthist:
 
     def histories(self) -> Histories:
         """The same animals without their locations. A death becomes a loss on capture."""
+        for session in self.sessions:
+            effort = session.effort.sum(axis=1)
+            if effort.max() > _UNEVEN_EFFORT * effort.min():
+                message = (
+                    f'Session "{session.name}": effort runs from {effort.min():g} to {effort.max():g} an '
+                    "occasion, which histories without locations ignore. Let p vary by t, or by a covariate."
+                )
+                warnings.warn(DataWarning(message), stacklevel=2)
         sizes = [len(session.animals) for session in self.sessions]
         captures = np.zeros((sum(sizes), max(session.occasions for session in self.sessions)), np.int16)
         for first, session in zip(np.cumsum([0, *sizes]), self.sessions, strict=False):

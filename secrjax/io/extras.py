@@ -57,7 +57,7 @@ def _keyed_by_names(table: Table, sessions: list[str]) -> Table:
     could be any covariate's values, so they count only in the first column.
     """
     counted = all(name.isdecimal() and len(name) < 4 for name in sessions)
-    for column in table.spare()[: 1 if counted else None]:
+    for column in replace(table, roles={}).spare()[: 1 if counted else None]:
         if sorted(column.cells) == sorted(sessions):
             order = pd.Index(column.cells).get_indexer(pd.Index(sessions))
             if counted and (order != np.arange(len(order))).any():

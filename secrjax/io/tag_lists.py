@@ -15,6 +15,8 @@ from secrjax.io.records import Records, marked_rows, read_records
 from secrjax.io.schedule import Schedule, number_occasions, schedules
 from secrjax.io.table import Table, mapped
 
+_LEAST_YEAR = 1800
+
 
 def from_captures(
     table: Table,
@@ -48,7 +50,9 @@ def from_captures(
     removed, parts = marked_rows(table, "lost", problems), []
     for name in sessions:
         rows = np.asarray(groups[name], np.int64)
-        signed = _occasions(records, rows, plans[name], binned, problems)
+        signed, intervals = _occasions(records, rows, plans[name], binned, problems), None
+        if np.isnan(records.rows["moment"].to_numpy()[rows]).all():
+            signed, intervals = _from_years(signed, plans[name], table.name)
         length = plans[name].occasions or int(np.nanmax(np.abs(signed), initial=1))
         real = ~empty[rows] & np.isfinite(signed)
         rows, signed = rows[real], signed[real].astype(np.int64)
@@ -65,6 +69,7 @@ def from_captures(
         ),
         lost=np.concatenate([lost for _, lost, _ in parts]),
         states=known,
+        intervals=intervals if len(sessions) == 1 else None,
         covariates={
             name: np.concatenate([values[name] for *_, values in parts]) for name in records.covariates
         },
@@ -77,9 +82,7 @@ def from_captures(
 def _occasions(records: Records, rows: Any, plan: Schedule, binned: bool, problems: Problems) -> Any:
     days = np.floor(records.rows["moment"].to_numpy()[rows])
     if np.isnan(days).all():
-        numbers = records.rows["occasion"].to_numpy()[rows]
-        first = np.nanmin(np.abs(numbers), initial=np.inf)
-        return numbers - np.sign(numbers) * (first - 1) if 1800 < first < np.inf else numbers  # years
+        return records.rows["occasion"].to_numpy()[rows]
     if binned:
         return number_occasions(
             records, rows, plan if plan.start is not None else replace(plan, start=np.nanmin(days)), problems
@@ -92,6 +95,21 @@ def _occasions(records: Records, rows: Any, plan: Schedule, binned: bool, proble
             "and `occasion_days`."
         )
     return np.where(np.isfinite(days), np.searchsorted(dates, days) + 1, np.nan)
+
+
+def _from_years(signed: Any, plan: Schedule, name: str) -> tuple[Any, Any]:
+    """Occasions that are years, counted from 1; and their intervals, where some years were not sampled."""
+    years = np.unique(np.abs(signed[np.isfinite(signed)]))
+    if not years.size or years[0] <= _LEAST_YEAR:
+        return signed, None
+    if plan.occasions or (np.diff(years) == 1).all():
+        return signed - np.sign(signed) * (years[0] - 1), None
+    blank = np.setdiff1d(np.arange(years[0], years[-1]), years).astype(int)
+    doubt(
+        f"{name}: nothing was caught in {listing(blank)}, which was taken as no sampling. If there was, "
+        f"give occasions = {len(years) + len(blank)}."
+    )
+    return np.sign(signed) * (np.searchsorted(years, np.abs(signed)) + 1), np.diff(years)
 
 
 def _session(

@@ -149,3 +149,16 @@ def test_a_list_by_session_is_a_doubt_where_sorting_changed_their_order(read):
     years = SEASONS.replace("spring", "2021").replace("autumn", "2020")
     by_year = pd.DataFrame({"rain": [10, 0]}, index=[2021, 2020])
     assert list(read(years, session_covariates=by_year).session_covariates["rain"]) == [0, 10]
+
+
+def test_years_without_a_capture_are_longer_intervals_unless_counted():
+    tags = pd.DataFrame({"id": ["a", "a", "b", "b"], "year": [2001, 2002, 2002, 2005]})
+    with pytest.warns(sj.DataWarning, match="nothing was caught in 2003, 2004.*occasions = 5"):
+        sampled = sj.read_histories(tags)
+    assert (list(sampled.to_frame()["history"]), list(sampled.intervals)) == (["110", "011"], [1, 3])
+    assert list(sj.read_histories(tags, occasions=5).to_frame()["history"]) == ["11000", "01001"]
+
+
+def test_histories_say_that_they_lose_uneven_effort(read):
+    with pytest.warns(sj.DataWarning, match="effort runs from 0 to 2 an occasion"):
+        read("s a 1 A1\ns a 3 A2\n", "A1 0 0 101\nA2 30 0 101\n").histories()
