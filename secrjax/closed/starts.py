@@ -11,6 +11,8 @@ from secrjax.design.parameters import Vector
 
 STARTS_PER_CLASS = 6
 _PLANNED = 4
+_EXTREMES = ((-1, 3.5, -3.5, 0.0), (0, -3.5, 1.5, 0.0), (0, -4.5, 0.5, -2.0))
+"""For each extreme start: the class, its shift in widths, the logit of its weight, and any trap response."""
 
 
 def constant_start(design: ClosedDesign, patterns: Patterns) -> Vector:
@@ -46,13 +48,13 @@ def released(design: ClosedDesign, values: Vector) -> Vector:
     return values
 
 
-def mixture_starts(design: ClosedDesign, centre: Vector, count: int | None) -> list[Vector]:
+def mixture_starts(design: ClosedDesign, centre: Vector, chosen: int | None) -> list[Vector]:
     """Points with the latent classes set apart in different ways; always the same ones."""
     parameters, capture = design.parameters, design.parameters["p"]
     latent = {mixture.predictor for mixture in design.mixtures}
     interacting = any(term & latent and len(term) > 1 for term in capture.design.formula.term_variables)
     extra = sum(len(mixture) - 1 for mixture in design.mixtures)
-    count = count or STARTS_PER_CLASS * extra * (3 if interacting else 1)
+    count = chosen or STARTS_PER_CLASS * extra * (3 if interacting else 1)
     width = _width(design)
     starts = np.tile(centre, (count, 1))
     for turn, mixture in enumerate(design.mixtures):
@@ -62,7 +64,36 @@ def mixture_starts(design: ClosedDesign, centre: Vector, count: int | None) -> l
         # Classes may differ in the sign of an effect, which no shift of whole classes explores.
         noise = np.random.default_rng(0).normal(size=starts[_PLANNED:, capture.columns].shape)
         starts[_PLANNED:, capture.columns] += noise * width / np.sqrt(noise.shape[1])
-    return list(starts)
+    return list(starts) + ([] if chosen else _extreme_starts(design, centre, width))
+
+
+def _extreme_starts(design: ClosedDesign, centre: Vector, width: float) -> list[Vector]:
+    """For maxima far from the others: a few animals nearly always caught, or many almost never.
+
+    Heterogeneity mimics a happy response, so a wide split with a shy one is often a maximum too.
+    """
+    mixture, parameters, capture = design.classes.mixture, design.parameters, design.parameters["p"]
+    if mixture is None or mixture.predictor not in capture.variables:
+        return []
+    weight, classes = parameters[mixture.weight], np.asarray(capture.rows[mixture.predictor].cat.codes)
+    starts = []
+    marked = capture.rows["b"].to_numpy(float) if "b" in capture.rows else np.zeros(len(classes))
+    for place, shift, logit, response in _EXTREMES:
+        if response and not marked.any():
+            continue
+        if logit > 0 and design.full and parameters["N"].fixed:
+            # The rarely caught class must hold all the animals that the fixed N adds.
+            excess = np.log1p(design.known_unseen(parameters.caught).sum() / parameters.caught.sum())
+            shift, logit = shift - excess / width, logit + excess
+        alone = np.eye(len(mixture))[place]
+        shifts = width * np.where(alone, shift, np.linspace(-0.5, 0.5, len(mixture)) * (len(mixture) > 2))
+        values = centre.copy()
+        values[capture.columns] += capture.solve(shifts[classes] + width * response * (marked - 0.5))
+        values[weight.columns] = weight.solve(np.resize(logit * (alone[1:] - alone[0]), len(weight.rows)))
+        if design.full and logit > 0 and (size := parameters["N"]).design.names:
+            values[size.columns] += size.solve(logit + 1)
+        starts.append(values)
+    return starts
 
 
 def generic_values(design: ClosedDesign) -> Vector:
