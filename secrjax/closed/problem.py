@@ -151,7 +151,13 @@ class ClosedProblem(Problem):
         return self.design.times.order(self.parameters, values) if self.design.times else values
 
     def review(self, values: Vector, objective: Objective) -> list[FitWarning]:
-        return trend_doubts(self.parameters, self.data.sessions)
+        doubts, gaps = trend_doubts(self.parameters, self.data.sessions), self.data.intervals
+        if gaps is not None and gaps.min(initial=1) == 0 < gaps.max():
+            message = 'The primary periods were taken as one closed population; see family = "robust".'
+            doubts.append(FitWarning(message))
+        if len(self.data.states) > 1:
+            doubts.append(FitWarning(f"The states {listing(self.data.states)} all count as plain captures."))
+        return doubts
 
     def quantities(self, newdata: pd.DataFrame | None = None) -> list[Quantity]:
         size = size_quantity(self.design, self.caught, self.design.strata, self.design.profiles.stratum)
@@ -185,12 +191,12 @@ class ClosedProblem(Problem):
         )
 
     def resample(self, rng: np.random.Generator, values: Vector) -> Histories:
-        """The draw is from all N animals, so that the number caught varies as it should."""
-        data = self.data
-        sizes = np.bincount(self.design.profiles.session, self._sizes(values), len(data.sessions))
-        frequency = np.zeros_like(data.frequency)
-        for session, size in enumerate(np.minimum(sizes, MOST_ANIMALS)):
-            if (own := data.frequency[rows := data.session == session]).any():
+        """The draw is from all N animals of each group, so that the number caught varies as it should."""
+        data, profiles, seen = self.data, self.design.profiles, np.flatnonzero(self.data.frequency)
+        sizes = np.bincount(profiles.stratum, self._sizes(values))
+        strata, frequency = profiles.stratum[profiles.of(data, seen)], np.zeros_like(data.frequency)
+        for stratum, size in enumerate(np.minimum(sizes, MOST_ANIMALS)):
+            if (own := data.frequency[rows := seen[strata == stratum]]).any():
                 shares = np.append(own, max(size - own.sum(), 0.0))
                 frequency[rows] = rng.multinomial(round(size), shares / shares.sum())[:-1]
         return replace(data, frequency=frequency)

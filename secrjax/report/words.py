@@ -54,8 +54,8 @@ def plain_words(fit: Fit) -> list[str]:
     if "D_mean" in table.index:  # on a surface, D is only that of one place
         table = pd.concat([table.loc[["D_mean"]], table.drop(["D", "D_total", "D_mean"], errors="ignore")])
     for name, own in table.groupby(level=0, sort=False):
-        if name == "N" and family == "closed" and len(own) == 1:
-            own = results["abundance"][COLUMNS]
+        if name == "N" and family == "closed":  # summed over groups, with the profile interval
+            own = results["abundance"].reset_index(drop=len(fit.data.sessions) == 1)
         meaning, unit = _MEANINGS_IN_A_FAMILY.get((family, str(name))) or _MEANINGS.get(str(name), (name, ""))
         if name in ("D", "D_total", "D_mean") and own["estimate"].max() < _SPARSE:
             own, unit = own.assign(**(100 * own[COLUMNS])), " animals per km²"

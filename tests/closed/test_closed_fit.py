@@ -214,3 +214,45 @@ def test_missing_covariates_and_empty_data_are_refused(study, fit):
         fit(replace(study, occasion_covariates={"effort": [1, np.nan, 1, 2, 3]}), "p ~ effort")
     with pytest.raises(sj.DataError, match="No animal"):
         fit(replace(study, frequency=np.zeros(30)))
+
+
+def from_counts(text):
+    return sj.read_histories([word[:6] for word in text.split() for _ in range(int(word[7:] or 1))])
+
+
+# Simulated surveys. The right values are from 60 random starts on an independent likelihood.
+@pytest.mark.filterwarnings("ignore::secrjax.FitWarning")
+def test_a_mixture_finds_a_maximum_with_a_rare_class_always_caught():
+    data = from_counts(
+        "001000:5 000110:3 010100:3 011010:2 010111:2 100000:2 001011:2 000010:2 010000:2 111001 000100 "
+        "110010 101011 101100 110000 111111 011101 001001 001111"
+    )
+    fit = sj.fit(data, "p ~ h2", family="closed")
+    assert (fit.loglik, fit.abundance()["estimate"].item()) == pytest.approx((-44.21807, 35.353), abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::secrjax.FitWarning")
+def test_a_profile_finds_the_ridge_with_a_class_almost_never_caught():
+    data = from_counts(
+        "001000:6 000001:5 000010:4 101010:3 011000:3 010001:3 101001:3 001110:2 100001:2 100101:2 101101:2 "
+        "001100:2 110011:2 010000:2 111000:2 101000:2 010010 011001 100000 000100 101111 111100 000011 "
+        "110000 100100 001001 110001 011010 010101 100010 001101"
+    )
+    assert sj.fit(data, "p ~ t + b + h2", family="closed").abundance()["upper"].item() == np.inf
+    far = sj.fit(data, "p ~ t + b + h2", family="closed", fixed={"N": 1e5 + data.n_animals})
+    assert far.loglik == pytest.approx(-37.50879, abs=1e-3)
+
+
+def test_resampling_keeps_the_size_of_each_group():
+    data = sj.simulate(
+        family="closed", N=120, occasions=6, p=0.4, covariates={"sex": ["F", "M"] * 60}, seed=1
+    )
+    fit = sj.fit(data, family="closed", groups="sex")
+    resampled = fit.bootstrap(200, seed=1, kind="histories").table
+    np.testing.assert_allclose(resampled.loc["N", "se"], fit.predict().loc["N", "se"], rtol=0.2)
+
+
+def test_a_robust_design_is_not_closed():
+    data = sj.read_histories(["1101", "0110", "1000", "0011", "0001"], intervals=[0, 1, 0])
+    with pytest.warns(sj.FitWarning, match="primary periods were taken as one"):
+        sj.fit(data, family="closed")
