@@ -195,13 +195,11 @@ def read_capthist(
 def _doubt_order(sessions: list[str], records: Records, *by_session: Any) -> None:
     """Warn where a list by session follows the sorted names, and the files have them in another order."""
     given = [part for one in by_session for part in (one.values() if isinstance(one, Mapping) else [one])]
+    lists = [sorted(map(label, one)) for one in given if options.is_list(one)]
     as_read = [name for name in records.rows["session"].unique() if name in sessions]
     sorted_as_read = [name for name in sessions if name in as_read]
-    if (
-        any(map(options.is_list, given))
-        and as_read != sorted_as_read
-        and not all(map(str.isdecimal, sessions))
-    ):
+    by_position = lists and sorted(sessions) not in lists
+    if by_position and as_read != sorted_as_read and not all(map(str.isdecimal, sessions)):
         doubt(
             f"Lists by session were taken in the order {listing(sessions)}, which is not that of the "
             "captures. A table of session to value is safer."

@@ -4,17 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from secrjax.data.columns import as_columns
+from secrjax.data.columns import as_columns, label
 from secrjax.errors import DataError
 from secrjax.io import options
 from secrjax.io.covariates import name_columns, typed
 from secrjax.io.problems import Problems, doubt
 from secrjax.io.roles import Schema
 from secrjax.io.sources import is_path, load_table
-from secrjax.io.table import Table
 
 
 def extra_covariates(owner: str, given: Any, labels: list[str], style: options.Style) -> dict[str, Any]:
@@ -30,14 +28,12 @@ def extra_covariates(owner: str, given: Any, labels: list[str], style: options.S
         schema = Schema(f"{owner} covariates", option, (), (owner,), headed=True)
         table = load_table(given, schema, style, problems)
         problems.settle()
-        if owner == "session" and owner not in table.roles:
-            table = _keyed_by_names(table, labels)
+        if owner == "session" and not table.title(0) and sorted(table.cells[:, 0]) == sorted(labels):
+            table = replace(table, roles={owner: 0} | table.roles)  # R's row names, or an index
         given = {one.name: typed(table, one) for one in name_columns(table.spare(), [], option, table)}
         if owner in table.roles:
-            if sorted(table[owner]) != sorted(labels):
-                raise DataError(f"{table.name} needs one row for each {owner}: {', '.join(labels[:40])}.")
-            order = pd.Index(table[owner]).get_indexer(pd.Index(labels))
-            given = {name: values[order] for name, values in given.items()}
+            order = _order(list(table[owner]), labels, owner, table.name)
+            return {name: values[order] for name, values in given.items()}
     columns = {}
     for name, values in options.mapping(option, given, f"name to a value for each {owner}").items():
         if isinstance(values, Mapping) and owner == "session":
@@ -47,23 +43,30 @@ def extra_covariates(owner: str, given: Any, labels: list[str], style: options.S
         ):
             raise options.wrong(f"{option}.{name}", f"a list with a value for each {owner}", values)
         columns[name] = values
-    return as_columns(columns, len(labels), owner)
+    found = as_columns(columns, len(labels), owner)
+    if owner in found:
+        order = _order([label(one) for one in found.pop(owner).tolist()], labels, owner, f"`{option}`")
+        return {name: values[order] for name, values in found.items()}
+    return _by_names(found, labels, option) if owner == "session" else found
 
 
-def _keyed_by_names(table: Table, sessions: list[str]) -> Table:
-    """The table in the order of the sessions, if a column under another title holds their names.
+def _order(keys: list[str], labels: list[str], owner: str, source: str) -> list[int]:
+    """The row of each label."""
+    if sorted(keys) != sorted(labels):
+        raise DataError(f"{source} needs one row for each {owner}: {', '.join(labels[:40])}.")
+    return list(pd.Index(keys).get_indexer(pd.Index(labels)))
 
-    That column, such as `year`, stays a covariate unless it has no title. Names that are small numbers
-    could be any covariate's values, so they count only in the first column.
+
+def _by_names(columns: dict[str, Any], sessions: list[str], option: str) -> dict[str, Any]:
+    """The columns in the order of the sessions, if one of them, such as `year`, holds the sessions' names.
+
+    Names that are small numbers could be the values of any covariate, so they are no guide.
     """
-    counted = all(name.isdecimal() and len(name) < 4 for name in sessions)
-    for column in replace(table, roles={}).spare()[: 1 if counted else None]:
-        if sorted(column.cells) == sorted(sessions):
-            order = pd.Index(column.cells).get_indexer(pd.Index(sessions))
-            if counted and (order != np.arange(len(order))).any():
-                doubt(
-                    f"{table.name}: the first column was taken to name the sessions. Give a column `session`."
-                )
-            ordered = table.take(order)
-            return ordered if column.name else replace(ordered, roles={"session": column.position})
-    return table
+    for name, values in columns.items():
+        keys = [label(one) for one in values.tolist()]
+        if keys != sessions and sorted(keys) == sorted(sessions):
+            if not all(key.isdecimal() and len(key) < 4 for key in keys):
+                order = _order(keys, sessions, "session", option)
+                return {title: column[order] for title, column in columns.items()}
+            doubt(f'`{option}` was taken in order. If "{name}" names the sessions, call it "session".')
+    return columns

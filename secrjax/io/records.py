@@ -113,7 +113,7 @@ def marked_rows(table: Table, role: str, problems: Problems) -> NDArray[np.bool_
     """The rows whose animal was not released, by the column of this role."""
     if role not in table.roles:
         return np.zeros(len(table), bool)
-    words = mapped(table[role], str.lower)
+    words = mapped(table[role], lambda word: word.lower().removesuffix(".0"))
     marked = np.isin(words, _NOT_RELEASED)
     problems.rows(
         ~marked & ~np.isin(words, _RELEASED) & ~is_missing(table[role], table.style),
@@ -173,7 +173,12 @@ def _rows(
         count[wrong] = 1
     count[left_out] = 0
     died = np.zeros(len(table), bool)
-    died[count > 0] = marked_rows(table.take(count > 0), "died", problems)
+    died[~left_out] = marked_rows(table.take(~left_out), "died", problems)
+    problems.rows(
+        died & (count == 0),
+        table.where,
+        lambda row: "a death needs a detection, but the count is 0. Correct one.",
+    )
     located = "x" not in table.roles or "detector" in table.roles or np.isfinite(numbers["x"] + numbers["y"])
     timed = np.isfinite(numbers["occasion"]) | np.isfinite(numbers["moment"])
     labels = {"session": sessions, **{role: text[role] for role in ("animal", "detector", "state")}}

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from secrjax.data.columns import label, sorted_labels
@@ -40,11 +41,33 @@ def other_species(tables: list[Table], spare: list[list[Column]], species: Any) 
     for table, cells in zip(tables, columns, strict=True):
         if cells is None:
             raise DataError(f'{table.name} has no column for `species` to choose from. Name it "species".')
-        others.append(~mapped(cells, lambda name: name.casefold() in folded, bool))
+        others.append(_others(table, cells, folded))
     for name in wanted:
         if name.casefold() not in map(str.casefold, found):
             raise DataError(f'species "{name}" is not in {tables[0].name}. {suggestion(name, found)}')
     return others
+
+
+def _others(table: Table, cells: Cells, wanted: set[str]) -> NDArray[np.bool_]:
+    """A row that names no species has that of its animal's other rows."""
+    blank = is_missing(cells, table.style)
+    chosen = mapped(cells, lambda name: name.casefold() in wanted, bool)
+    ids = table["animal"] if "animal" in table.roles else np.arange(len(table)).astype(str)
+    named = ~without_id(ids)
+    ours, theirs = (pd.Series(ids).isin(ids[rows & named]).to_numpy() for rows in (chosen, ~chosen & ~blank))
+    if (disputed := ours & ~chosen & ~blank).any():
+        row = int(disputed.argmax())
+        doubt(
+            f'{table.where(row)}: animal "{ids[row]}" is {cells[row]} here, and another species elsewhere; '
+            f"left out {counted(int(disputed.sum()), 'such row')}. If it is one animal, correct the species."
+        )
+    marker = mapped(ids, lambda name: name.upper() == "NONE", bool)
+    if (unknown := blank & named & ~ours & ~theirs & ~marker).any():
+        doubt(
+            f"{table.where(int(unknown.argmax()))}: left out {counted(int(unknown.sum()), 'row')} of animals "
+            "whose species is not given. Fill it in."
+        )
+    return ~chosen & ~(blank & ours)
 
 
 def without_id(ids: Cells) -> NDArray[np.bool_]:

@@ -7,7 +7,7 @@ import secrjax as sj
 
 MIXED = (
     "Session,Tag,Occasion,Trap,Species\n"
-    "1,a,1,A1,vole\n1,a,2,A2,vole\n1,,4,B1,shrew\n1,a,1,B1,mouse\n2,b,3,A1,mouse\n"
+    "1,a,1,A1,vole\n1,a,2,A2,vole\n1,,4,B1,shrew\n1,d,1,B1,mouse\n2,b,3,A1,mouse\n"
 )
 
 
@@ -17,7 +17,7 @@ def test_a_species_is_chosen_without_losing_the_effort_that_caught_only_others(r
 
 
 def test_pooling_species_is_a_doubt_until_they_are_listed(read):
-    text = MIXED.replace("1,,4", "1,c,4").replace("1,a,1,B1", "1,d,1,B1")
+    text = MIXED.replace("1,,4", "1,c,4")
     with pytest.warns(sj.DataWarning, match="the species mouse, shrew, vole were pooled"):
         assert read(text).n_animals == 4
     assert list(read(text, species=["vole", "mouse"]).covariates["Species"]) == ["vole", "mouse", "mouse"]
@@ -34,7 +34,7 @@ def test_other_species_may_fall_outside_the_study(read):
 
 
 def test_a_species_is_chosen_from_histories():
-    table = pd.DataFrame({"id": ["a", "a", "b"], "ch": ["101", "011", "110"], "sp": ["tit", "wren", "tit"]})
+    table = pd.DataFrame({"id": ["a", "c", "b"], "ch": ["101", "011", "110"], "sp": ["tit", "wren", "tit"]})
     assert list(sj.read_histories(table, species="tit").to_frame()["history"]) == ["101", "110"]
     tags = pd.DataFrame({"tag": ["a", "b", "a"], "occasion": [1, 3, 2], "species": ["tit", "wren", "tit"]})
     assert list(sj.read_histories(tags, species="tit").to_frame()["history"]) == ["110"]
@@ -162,3 +162,25 @@ def test_years_without_a_capture_are_longer_intervals_unless_counted():
 def test_histories_say_that_they_lose_uneven_effort(read):
     with pytest.warns(sj.DataWarning, match="effort runs from 0 to 2 an occasion"):
         read("s a 1 A1\ns a 3 A2\n", "A1 0 0 101\nA2 30 0 101\n").histories()
+
+
+@pytest.mark.parametrize("key", ["session", "year"])
+def test_a_table_of_lists_is_matched_by_the_sessions_names_too(read, key):
+    survey = read("2020 a 1 A1\n2021 b 1 A1\n", session_covariates={key: [2021, 2020], "rain": [10, 0]})
+    assert list(survey.session_covariates["rain"]) == [0, 10]
+
+
+def test_a_species_need_be_given_once_for_an_animal(read):
+    text = "Tag,Occasion,Trap,Species\na,1,A1,vole\na,2,A2,\nb,1,A1,shrew\nb,2,A1,NA\n"
+    assert read(text, species="vole").n_detections == 2
+    with pytest.warns(sj.DataWarning, match="line 6: left out 1 row of animals whose species is not given"):
+        read(text + "c,1,A1,\n", species="vole")
+    with pytest.warns(sj.DataWarning, match='line 6: animal "a" is shrew here'):
+        read(text + "a,3,A1,shrew\n", species="vole")
+
+
+def test_a_death_may_be_written_with_a_point_and_needs_a_detection(read):
+    text = "Tag,Occasion,Trap,count,died\na,1,A1,1,\na,2,A2,{},1.0\n"
+    assert read(text.format(2), detector="count").sessions[0].died.all()
+    with pytest.raises(sj.DataError, match="line 3: a death needs a detection"):
+        read(text.format(0), detector="count")
