@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from secrjax.data.columns import label
 from secrjax.design.links import LOG, Link
 from secrjax.design.parameters import Quantity
 from secrjax.errors import FitError, FitWarning, ModelError, choice, listing
@@ -86,6 +87,7 @@ def average(
         rows = tables.joined(
             one.rows.assign(**{f" {n}": np.arange(len(one.rows))}) for n, one in enumerate(quantities)
         )
+        rows = rows if newdata is not None else _possible(rows, weighted[0][0].data)
         places = [rows.pop(f" {number}").to_numpy() for number in range(len(quantities))]
         own = [fit._columns(one, level) for (fit, _), one in zip(weighted, quantities, strict=True)]
         estimates, errors = (
@@ -166,6 +168,24 @@ def _named(fits: Fits) -> dict[Any, Fit]:
     return (
         dict(fits) if isinstance(fits, Mapping) else {str(number): fit for number, fit in enumerate(fits, 1)}
     )
+
+
+def _possible(rows: pd.DataFrame, data: Any) -> pd.DataFrame:
+    """The rows whose predictors of the session, and of the occasion, occur together in the data."""
+    sessions = [getattr(session, "name", session) for session in data.sessions]
+    occasions = np.arange(max(getattr(data, "occasions", None) or [one.occasions for one in data.sessions]))
+    for tied in (
+        {"session": sessions, "Session": range(len(sessions)), **data.session_covariates},
+        {"t": occasions + 1, "time": occasions + 1, "T": occasions, **data.occasion_covariates},
+    ):
+        found = {name: [label(one) for one in rows[name].tolist()] for name in tied if name in rows}
+        known = {name: [label(one) for one in np.asarray(tied[name]).tolist()] for name in found}
+        # A predictor that is held at its mean is tied to nothing.
+        names = [name for name in found if set(found[name]) <= set(known[name])]
+        if len(names) > 1:
+            together = set(zip(*(known[name] for name in names), strict=True))
+            rows = rows[[row in together for row in zip(*(found[name] for name in names), strict=True)]]
+    return rows.reset_index(drop=True)
 
 
 def _by_latent_class(fit: Fit, quantity: Quantity) -> bool:

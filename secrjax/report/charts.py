@@ -118,12 +118,19 @@ def mask_check(result: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def trend(fit: Any, parameter: str = "D", *, ax: Axes | None = None) -> Axes:
-    """A real parameter in each session, or on each occasion of an open population, with 95% intervals."""
+def trend(fit: Any, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """A real parameter in each session, or on each occasion of an open population, with 95% intervals.
+
+    The default is density, or its mean over the mask where it varies; or else the model's first parameter.
+    """
     require_fit(fit, spatial=False)
+    known = [one.name for one in fit._quantities()]
+    parameter = parameter or ("D_mean" if "D_mean" in known else known[0])
     by_session = fit.model.family in ("spatial", "closed")
-    quantity = fit._chosen(parameter, _each_session(fit) if by_session else None)
+    quantity = fit._chosen(parameter, _each_session(fit) if by_session and parameter != "D_mean" else None)
     rows = quantity.rows
+    if by_session and "session" not in rows:
+        rows = rows.assign(session=_each_session(fit)["session"][0])
     if not (timed := [name for name in _TIMES if name in rows and (name == "session" or not by_session)]):
         raise ModelError(
             f'{parameter} does not vary with time in this model, as it would with "{parameter} ~ t".'

@@ -56,13 +56,11 @@ def _figures(fit: Fit) -> Iterator[dict[str, str]]:
     yield _figure(
         "The chance that an animal centred at each place is detected at all.", maps.detection_contours, fit
     )
-    if uneven := fit._problem.design.density.cell_names:  # type: ignore[attr-defined]
+    if fit._problem.design.density.cell_names:  # type: ignore[attr-defined]
         yield _figure("The density surface.", maps.density_surface, fit)
         yield _figure("The uncertainty of the density surface.", maps.density_surface, fit, "cv")
     if len(fit.data.sessions) > 1:
-        yield _figure(
-            "Density in each session, with 95% intervals.", charts.trend, fit, "D_mean" if uneven else "D"
-        )
+        yield _figure("Density in each session, with 95% intervals.", charts.trend, fit)
     yield _figure("Activity centres of the detected animals.", maps.activity_centres, fit)
 
 

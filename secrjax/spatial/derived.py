@@ -106,9 +106,14 @@ def session_rows(problem: "SpatialProblem") -> pd.DataFrame:
     return session_table(problem.data, ["session"] if len(problem.data.sessions) > 1 else [])
 
 
-def horvitz_thompson(problem: "SpatialProblem") -> tuple[Quantity, Quantity]:
-    """By session: the effective sampling area (the harmonic mean over animals), and D = Σ 1/a."""
-    counts = by_session(problem, problem.integrals.assembly.count)
+def horvitz_thompson(problem: "SpatialProblem", group: str | None = None) -> tuple[Quantity, Quantity]:
+    """By session: the effective sampling area (the harmonic mean over animals), and D = Σ 1/a.
+
+    They are of all animals, or of those in one `group`.
+    """
+    kinds = problem.design.kinds
+    members = group is None or np.array(kinds.groups)[kinds.group[problem.design.kind]] == group
+    counts = by_session(problem, problem.integrals.assembly.count * members)
 
     def inverse_areas(values: Vector) -> Logs:
         areas = sampling_areas(problem, values)

@@ -1,18 +1,20 @@
 """Density as `predict` gives it: at a place, summed over groups, averaged over the mask, and its growth."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
+from scipy.special import softmax
 
+from secrjax.data.columns import label
 from secrjax.design.links import LOG
 from secrjax.design.parameters import Quantity, Vector
 from secrjax.design.rows import frame, take
 from secrjax.design.smooth import raw_name
-from secrjax.errors import ModelError, listing
+from secrjax.errors import ModelError, choice, listing
 from secrjax.spatial.abundance import expected_number
 from secrjax.spatial.derived import Logs, horvitz_thompson, log_sum, session_number, session_rows
 from secrjax.spatial.predictors import COORDINATES
@@ -23,9 +25,8 @@ if TYPE_CHECKING:
 
 def density_quantities(problem: "SpatialProblem", newdata: pd.DataFrame | None) -> list[Quantity]:
     """D, which is that of one place and one group; and what it comes to over all places or all groups."""
-    cell_names = problem.design.density.cell_names
-    placed = newdata is not None and {"x", "y", *cell_names} & set(newdata.columns)
-    return _by_group(problem, newdata) + ([mean_density(problem)] if cell_names and not placed else [])
+    uneven = problem.design.density.cell_names and newdata is None
+    return _by_group(problem, newdata) + ([mean_density(problem)] if uneven else [])
 
 
 def mean_density(problem: "SpatialProblem") -> Quantity:
@@ -37,7 +38,7 @@ def mean_density(problem: "SpatialProblem") -> Quantity:
 
 def _by_group(problem: "SpatialProblem", newdata: pd.DataFrame | None) -> list[Quantity]:
     """D for each group, even where they share one, and `D_total`, their sum."""
-    if not problem.model.groups or problem.conditional or (newdata is not None and "g" in newdata):
+    if not problem.model.groups or (newdata is not None and "g" in newdata):
         return [_density(problem, newdata)]
     asked, groups = frame({}, 1) if newdata is None else newdata, problem.design.kinds.groups
     parts = [_density(problem, asked.assign(g=group)) for group in groups]
@@ -46,9 +47,16 @@ def _by_group(problem: "SpatialProblem", newdata: pd.DataFrame | None) -> list[Q
         logs, slopes = zip(*(part.linked(values) for part in parts), strict=True)
         return log_sum(Logs(np.stack(logs, axis=1), np.stack(slopes, axis=1)))
 
+    def count_variance(values: Vector) -> Vector:
+        shares = softmax([part.linked(values)[0] for part in parts], axis=0)
+        own = [part.extra_variance(values) for part in parts if part.extra_variance]
+        return np.nansum(shares**2 * own, axis=0)
+
     if "g" not in problem.parameters["D"].variables:
         newdata = asked.merge(pd.DataFrame({"g": groups}), how="cross")
-    return [_density(problem, newdata), Quantity("D_total", parts[0].rows.drop(columns="g"), LOG, total)]
+    extra = count_variance if problem.conditional else None
+    summed = Quantity("D_total", parts[0].rows.drop(columns="g"), LOG, total, extra_variance=extra)
+    return [_density(problem, newdata), summed]
 
 
 def _density(problem: "SpatialProblem", newdata: pd.DataFrame | None) -> Quantity:
@@ -67,12 +75,21 @@ def _density(problem: "SpatialProblem", newdata: pd.DataFrame | None) -> Quantit
     fitted = replace(problem.parameters.quantity("D", rows), rows=shown)
     if not problem.conditional:
         return fitted
-    scale, session = horvitz_thompson(problem)[1], _session_numbers(problem, rows)
-    return replace(
-        fitted,
-        linked=lambda values: Logs(*fitted.linked(values)).plus(Logs(*scale.linked(values)).at(session)),
-        extra_variance=lambda values: scale.extra_variance(values)[session],  # type: ignore[misc]
+    groups: list[Any] = problem.design.kinds.groups if problem.model.groups else [None]
+    scales = [horvitz_thompson(problem, group)[1] for group in groups]
+    group = (
+        [groups.index(choice("g", label(one), groups)) for one in rows["g"]] if problem.model.groups else 0
     )
+    own = (group, _session_numbers(problem, rows))
+
+    def linked(values: Vector) -> Logs:
+        logs, slopes = zip(*(scale.linked(values) for scale in scales), strict=True)
+        return Logs(*fitted.linked(values)).plus(Logs(np.array(logs), np.array(slopes)).at(own))
+
+    def count_variance(values: Vector) -> Vector:
+        return np.array([one.extra_variance(values) for one in scales if one.extra_variance])[own]
+
+    return replace(fitted, linked=linked, extra_variance=count_variance)
 
 
 def growth_quantity(problem: "SpatialProblem", newdata: pd.DataFrame | None) -> list[Quantity]:

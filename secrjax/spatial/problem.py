@@ -209,10 +209,14 @@ class SpatialProblem(Problem):
         caught = np.array([len(session.animals) for session in self.data.sessions])
         if self.model.distribution == "poisson":
             return resample_capthist(self.data, rng.poisson(caught), rng)
-        masses = derived.masses(self.design, self.design.density.surfaces, values)
-        sizes = derived.by_session(self) @ np.exp(masses.plus(derived.levels(self, values)).value)
+        sizes = derived.by_session(self) @ self._sizes(values)
         sizes = np.maximum(np.rint(sizes).astype(int), np.maximum(caught, 1))
         return resample_capthist(self.data, rng.binomial(sizes, caught / sizes), rng)
+
+    def _sizes(self, values: Vector) -> Vector:
+        """The number of animals in the mask, for each unit."""
+        masses = derived.masses(self.design, self.design.density.surfaces, values)
+        return np.exp(masses.plus(derived.levels(self, values)).value)
 
     def with_data(self, data: Capthist) -> "SpatialProblem":
         if not data.n_animals:
@@ -228,6 +232,10 @@ class SpatialProblem(Problem):
         logs = self.objective(values).logs(values)
         doubts = review.mask_doubts(self.design, self.factored, values, logs)
         doubts += trend_doubts(self.parameters, [session.name for session in self.data.sessions])
+        if self.form == "binomial":
+            doubts += review.size_doubts(
+                self.design, np.asarray(self.integrals.assembly.count), self._sizes(values)
+            )
         if self.data.detector == "single":
             doubts.append(
                 FitWarning(

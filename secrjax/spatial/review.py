@@ -78,6 +78,21 @@ def mask_doubts(design: SpatialDesign, factored: Factored, values: Vector, logs:
     return doubts
 
 
+def size_doubts(design: SpatialDesign, caught: Vector, sizes: Vector) -> list[FitWarning]:
+    """A real-valued binomial N can end up to one animal below the catch, where nearly all are caught."""
+    if not (short := np.flatnonzero((sizes < caught) & (caught > 0))).size:
+        return []
+    unit = short[0]
+    least = caught[unit] / design.masks[design.session[unit]].area
+    return [
+        FitWarning(
+            f"N reached a boundary: the mask is estimated to hold {sizes[unit]:.4g} animals, but "
+            f"{caught[unit]:.0f} were caught. Take density there as {least:.4g} per hectare, the catch "
+            'over the area, and ignore its interval; or use distribution = "poisson".'
+        )
+    ]
+
+
 def _grid_fault(mask: Mask) -> str | None:
     """Cells that overlap or belie their spacing, as those of a mask made by hand may."""
     return None if mask.buffer else next(iter(grid_problems(mask.xy, mask.spacing)), None)

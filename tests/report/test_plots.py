@@ -101,3 +101,8 @@ def test_a_plot_says_what_it_takes(name):
         with pytest.raises(sj.SecrjaxError, match=r"This plot takes|fits"):
             getattr(sj.plot, name)(wrong)
     assert not plt.get_fignums()
+
+
+def test_the_trend_of_a_surface_is_that_of_its_mean():
+    fit = grid_fit("D ~ x")
+    assert sj.plot.trend(fit).lines[0].get_ydata()[0] == fit.predict().loc["D_mean", "estimate"]

@@ -63,3 +63,28 @@ def test_masks_with_the_same_cells_are_the_same_however_they_were_made():
     survey, mask = grid_survey()
     table = sj.compare([grid_fit(), sj.fit(survey, mask=replace(mask, buffer=None))])
     np.testing.assert_allclose(table["weight"], 0.5, atol=1e-4)
+
+
+@pytest.mark.parametrize("formula", ["D ~ 1", "D ~ g:x"])
+def test_the_conditional_likelihood_shares_density_among_groups_as_the_full_one_does(formula):
+    conditional = grid_fit(formula, groups="sex", likelihood="conditional").predict()
+    full = grid_fit(f"{formula} + g", groups="sex").predict()
+    assert list(conditional.loc["D", "g"]) == ["F", "M"]
+    np.testing.assert_allclose(
+        conditional.loc[["D", "D_total"], COLUMNS], full.loc[["D", "D_total"], COLUMNS], rtol=2e-3
+    )
+
+
+def test_an_average_pairs_only_predictors_that_occur_together():
+    rows = sj.average([grid_fit("g0 ~ t"), grid_fit("g0 ~ T")]).loc["g0"]
+    assert sorted(zip(rows["t"], rows["T"], strict=True)) == [(str(t + 1), t) for t in range(5)]
+
+
+def test_a_binomial_n_below_the_catch_is_flagged():
+    traps = sj.make_grid(7, 7, 30)
+    island = sj.make_mask(traps, 20, 15)
+    survey = sj.simulate(traps, D=10, g0=0.6, sigma=25, occasions=5, mask=island, seed=1)
+    with pytest.warns(sj.FitWarning) as caught:
+        sj.fit(survey, mask=island, distribution="binomial")
+    least = f"Take density there as {survey.n_animals / island.area:.4g} per hectare"
+    assert any(least in str(one.message) for one in caught)
