@@ -34,20 +34,22 @@ def extra_covariates(owner: str, given: Any, labels: list[str], style: options.S
         if owner in table.roles:
             order = _order(list(table[owner]), labels, owner, table.name)
             return {name: values[order] for name, values in given.items()}
-    columns = {}
+    columns, placed = {}, set()
     for name, values in options.mapping(option, given, f"name to a value for each {owner}").items():
         if isinstance(values, Mapping) and owner == "session":
             values = list(options.by_session(f"{option}.{name}", values, labels).values())
+            placed.add(name)
         if not options.is_list(values) or any(
             options.is_list(one) or isinstance(one, Mapping) for one in values
         ):
             raise options.wrong(f"{option}.{name}", f"a list with a value for each {owner}", values)
         columns[name] = values
     found = as_columns(columns, len(labels), owner)
-    if owner in found:
+    listed = {name: values for name, values in found.items() if name not in placed}
+    if owner in listed:
         order = _order([label(one) for one in found.pop(owner).tolist()], labels, owner, f"`{option}`")
-        return {name: values[order] for name, values in found.items()}
-    return _by_names(found, labels, option) if owner == "session" else found
+        return found | {name: values[order] for name, values in listed.items() if name != owner}
+    return found | _by_names(listed, labels, option) if owner == "session" else found
 
 
 def _order(keys: list[str], labels: list[str], owner: str, source: str) -> list[int]:

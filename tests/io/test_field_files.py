@@ -166,8 +166,9 @@ def test_histories_say_that_they_lose_uneven_effort(read):
 
 @pytest.mark.parametrize("key", ["session", "year"])
 def test_a_table_of_lists_is_matched_by_the_sessions_names_too(read, key):
-    survey = read("2020 a 1 A1\n2021 b 1 A1\n", session_covariates={key: [2021, 2020], "rain": [10, 0]})
-    assert list(survey.session_covariates["rain"]) == [0, 10]
+    table = {key: [2021, 2020], "rain": [10, 0], "snow": {"2021": 5, "2020": 7}}
+    found = read("2020 a 1 A1\n2021 b 1 A1\n", session_covariates=table).session_covariates
+    assert (list(found["rain"]), list(found["snow"])) == ([0, 10], [7, 5])
 
 
 def test_a_species_need_be_given_once_for_an_animal(read):
