@@ -24,6 +24,11 @@ def factor(codes: Any, levels: Any) -> pd.Categorical:
     )
 
 
+def as_labels(values: Any) -> list[str]:
+    """Each value as the name of a level, so that a number and a factor's level compare."""
+    return [label(value) for value in np.asarray(values).tolist()]
+
+
 def levels_of(column: NDArray[Any]) -> tuple[Indices, list[str]]:
     """Each value's place among the sorted levels, -1 where it is missing; and the levels."""
     codes, values = pd.factorize(column)

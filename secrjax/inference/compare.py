@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from secrjax.data.columns import label
 from secrjax.design.links import LOG, Link
 from secrjax.design.parameters import Quantity
+from secrjax.design.rows import as_labels
 from secrjax.errors import FitError, FitWarning, ModelError, choice, listing
 from secrjax.inference import tables
 from secrjax.inference.archive import digest
@@ -178,8 +178,8 @@ def _possible(rows: pd.DataFrame, data: Any) -> pd.DataFrame:
         {"session": sessions, "Session": range(len(sessions)), **data.session_covariates},
         {"t": occasions + 1, "time": occasions + 1, "T": occasions, **data.occasion_covariates},
     ):
-        found = {name: [label(one) for one in rows[name].tolist()] for name in tied if name in rows}
-        known = {name: [label(one) for one in np.asarray(tied[name]).tolist()] for name in found}
+        found = {name: as_labels(rows[name]) for name in tied if name in rows}
+        known = {name: as_labels(tied[name]) for name in found}
         # A predictor that is held at its mean is tied to nothing.
         names = [name for name in found if set(found[name]) <= set(known[name])]
         if len(names) > 1:
