@@ -127,10 +127,11 @@ def trend(fit: Any, parameter: str | None = None, *, ax: Axes | None = None) -> 
     known = [one.name for one in fit._quantities()]
     parameter = parameter or ("D_mean" if "D_mean" in known else known[0])
     by_session = fit.model.family in ("spatial", "closed")
-    quantity = fit._chosen(parameter, _each_session(fit) if by_session and parameter != "D_mean" else None)
+    sessions = _each_session(fit)
+    quantity = fit._chosen(parameter, sessions if by_session and parameter != "D_mean" else None)
     rows = quantity.rows
     if by_session and "session" not in rows:
-        rows = rows.assign(session=_each_session(fit)["session"][0])
+        rows = rows.assign(session=sessions["session"][0])
     if not (timed := [name for name in _TIMES if name in rows and (name == "session" or not by_session)]):
         raise ModelError(
             f'{parameter} does not vary with time in this model, as it would with "{parameter} ~ t".'

@@ -39,7 +39,7 @@ _MEANINGS_IN_A_FAMILY = {
     ("robust", "gamma"): ("The chance of being away for a period (gamma)", ""),
     ("robust", "gamma_prime"): ("The chance of staying away for another period (gamma_prime)", ""),
 }
-_SPARSE = 0.1  # animals per hectare, below which density is also given per square kilometre
+_SPARSE = 0.1  # animals per hectare, below which density is given per square kilometre
 _SHAPES = {"HN": "half-normal", "EX": "exponential", "HR": "hazard-rate"}
 
 

@@ -32,18 +32,15 @@ _MOST_UNKNOWN = 0.01  # the share of a region that a mask from a file may lack, 
 def expected_number(problem: "SpatialProblem", surfaces: list[Surface]) -> Quantity:
     """The integral of density over the surfaces, by session."""
 
-    def by_unit(values: Vector) -> derived.Logs:
-        return derived.masses(problem.design, surfaces, values).plus(derived.levels(problem, values))
-
     def count_variance(values: Vector) -> Vector:
-        numbers, sums = np.exp(by_unit(values).value), derived.by_session(problem)
+        numbers, sums = np.exp(derived.numbers(problem, surfaces, values).value), derived.by_session(problem)
         with np.errstate(invalid="ignore"):
             return (
                 sums @ (numbers**2 / np.maximum(problem.integrals.assembly.count, 1)) / (sums @ numbers) ** 2
             )
 
     def linked(values: Vector) -> derived.Logs:
-        return derived.log_sum(by_unit(values), derived.by_session(problem))
+        return derived.log_sum(derived.numbers(problem, surfaces, values), derived.by_session(problem))
 
     extra = count_variance if problem.conditional else None
     return Quantity("expected", derived.session_rows(problem), LOG, linked, extra_variance=extra)

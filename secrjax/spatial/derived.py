@@ -79,6 +79,11 @@ def levels(problem: "SpatialProblem", values: Vector) -> Logs:
         return Logs(np.log(problem.integrals.assembly.count) - seen.value, -seen.slope)
 
 
+def numbers(problem: "SpatialProblem", surfaces: list[Surface], values: Vector) -> Logs:
+    """The log of each unit's expected number of animals on the surfaces."""
+    return masses(problem.design, surfaces, values).plus(levels(problem, values))
+
+
 def density_scale(problem: "SpatialProblem", values: Vector) -> Vector:
     """The factor on each unit's relative density that gives the number detected."""
     logs = problem.objective(values).logs(values)[problem.factored.seen]

@@ -1,7 +1,7 @@
 """Density as `predict` gives it: at a place, summed over groups, averaged over the mask, and its growth."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.special import softmax
 
-from secrjax.data.columns import label
 from secrjax.design.links import LOG
 from secrjax.design.parameters import Quantity, Vector
-from secrjax.design.rows import frame, take
+from secrjax.design.rows import as_labels, frame, take
 from secrjax.design.smooth import raw_name
 from secrjax.errors import ModelError, choice, listing
 from secrjax.spatial.abundance import expected_number
@@ -75,12 +74,14 @@ def _density(problem: "SpatialProblem", newdata: pd.DataFrame | None) -> Quantit
     fitted = replace(problem.parameters.quantity("D", rows), rows=shown)
     if not problem.conditional:
         return fitted
-    groups: list[Any] = problem.design.kinds.groups if problem.model.groups else [None]
-    scales = [horvitz_thompson(problem, group)[1] for group in groups]
-    group = (
-        [groups.index(choice("g", label(one), groups)) for one in rows["g"]] if problem.model.groups else 0
-    )
-    own = (group, _session_numbers(problem, rows))
+    if problem.model.groups:
+        named = [choice("g", one, problem.design.kinds.groups) for one in as_labels(rows["g"])]
+        groups = list(dict.fromkeys(named))
+        scales = [horvitz_thompson(problem, group)[1] for group in groups]
+        places = [groups.index(one) for one in named]
+    else:
+        scales, places = [horvitz_thompson(problem)[1]], [0]
+    own = (places, _session_numbers(problem, rows))
 
     def linked(values: Vector) -> Logs:
         logs, slopes = zip(*(scale.linked(values) for scale in scales), strict=True)

@@ -215,8 +215,7 @@ class SpatialProblem(Problem):
 
     def _sizes(self, values: Vector) -> Vector:
         """The number of animals in the mask, for each unit."""
-        masses = derived.masses(self.design, self.design.density.surfaces, values)
-        return np.exp(masses.plus(derived.levels(self, values)).value)
+        return np.exp(derived.numbers(self, self.design.density.surfaces, values).value)
 
     def with_data(self, data: Capthist) -> "SpatialProblem":
         if not data.n_animals:
