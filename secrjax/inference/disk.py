@@ -63,10 +63,7 @@ def write(path: Path, compiled: Any) -> None:
 def environment() -> str:
     """All that a program depends on besides its arguments: this package's code, JAX and the processor."""
     package = Path(__file__).parents[1]
-    folders = ("design", "inference", "spatial", "closed", "openpop")
-    code = hashlib.sha256(
-        b"".join(p.read_bytes() for f in folders for p in sorted((package / f).glob("*.py")))
-    )
+    code = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(package.rglob("*.py"))))
     processor = platform.node()
     with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
