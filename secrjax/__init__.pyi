@@ -32,14 +32,14 @@ from .inference.compare import compare as compare
 from .inference.fit import Fit as Fit
 from .inference.lrt import lr_test as lr_test
 from .inference.score import score_test as score_test
-from .io.capthist import read_capthist as read_capthist
-from .io.capthist import read_traps as read_traps
-from .io.export import write_capthist as write_capthist
-from .io.histories import read_histories as read_histories
-from .io.masks import add_covariates as add_covariates
-from .io.masks import make_mask as make_mask
-from .io.masks import read_mask as read_mask
-from .io.polygons import read_polygon as read_polygon
+from .io.gis.masks import add_covariates as add_covariates
+from .io.gis.masks import make_mask as make_mask
+from .io.gis.masks import read_mask as read_mask
+from .io.gis.polygons import read_polygon as read_polygon
+from .io.histories.reader import read_histories as read_histories
+from .io.surveys.capthist import read_capthist as read_capthist
+from .io.surveys.capthist import read_traps as read_traps
+from .io.surveys.export import write_capthist as write_capthist
 from .report.geotiff import write_geotiff as write_geotiff
 
 __version__: str

@@ -13,7 +13,7 @@ from secrjax.cli.workers import executor_for
 from secrjax.data.traps import make_grid
 from secrjax.errors import DataError, SecrjaxError
 from secrjax.inference.tables import readable, records
-from secrjax.io.capthist import read_traps
+from secrjax.io.surveys.capthist import read_traps
 
 
 def run(path: Path, as_json: bool, replicates: int | None, workers: int, compute: dict[str, Any]) -> int:

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, gammaln
 
 import secrjax as sj
-from secrjax.io.mark import read_inp
+from secrjax.io.histories.mark import read_inp
 
 
 @pytest.fixture(scope="module")

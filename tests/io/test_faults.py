@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import secrjax as sj
-from secrjax.io.text import read_text
+from secrjax.io.tables.text import read_text
 
 USED = "A1 0 0 10\nA2 30 0 01\n"
 

@@ -3,7 +3,7 @@ import pytest
 
 import secrjax as sj
 from secrjax.errors import DataError, DataWarning
-from secrjax.io.mark import read_inp
+from secrjax.io.histories.mark import read_inp
 
 SEXES = {"group_columns": {"sex": ["male", "female"]}}
 

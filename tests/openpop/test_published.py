@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import secrjax as sj
-from secrjax.io.mark import read_inp
+from secrjax.io.histories.mark import read_inp
 
 pytestmark = pytest.mark.filterwarnings("ignore::secrjax.FitWarning")
 

@@ -7,7 +7,7 @@ from secrjax.data.columns import as_column
 from secrjax.data.traps import DETECTORS, Traps
 from secrjax.errors import DataError, listing
 from secrjax.io.problems import counted, doubt
-from secrjax.io.rfiles import RValue
+from secrjax.io.tables.rfiles import RValue
 
 
 def r_sessions(value: RValue) -> dict[str, RValue]:

@@ -10,11 +10,11 @@ from secrjax.data.limits import MOST_DETECTOR_OCCASIONS, MOST_OCCASIONS
 from secrjax.data.traps import Traps
 from secrjax.errors import DataError, LimitError
 from secrjax.io import options
-from secrjax.io.dates import date_text, occasion_of, start_moment
-from secrjax.io.deployments import effort
-from secrjax.io.layouts import Layout
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.records import Records
+from secrjax.io.surveys.deployments import effort
+from secrjax.io.surveys.layouts import Layout
+from secrjax.io.surveys.records import Records
+from secrjax.io.tables.dates import date_text, occasion_of, start_moment
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from secrjax.errors import DataError
 from secrjax.io import options
 from secrjax.io.problems import Problems
-from secrjax.io.table import Cells, Table, mapped
-from secrjax.io.workbook import cell_text
+from secrjax.io.tables.table import Cells, Table, mapped
+from secrjax.io.tables.workbook import cell_text
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = 25_569

@@ -13,14 +13,20 @@ from secrjax.data.columns import label, sorted_labels
 from secrjax.data.traps import Traps
 from secrjax.errors import DataError, listing, suggestion
 from secrjax.io import options
-from secrjax.io.deployments import read_periods
-from secrjax.io.detections import build_session, find_detectors
-from secrjax.io.layouts import EVERY_SESSION, Layout, LayoutReader
 from secrjax.io.problems import Problems, counted, doubt
-from secrjax.io.records import Records
-from secrjax.io.schedule import Schedule, count_occasions, number_occasions, scheduled_traps, with_start
-from secrjax.io.sources import is_path, source_names
-from secrjax.io.table import Table
+from secrjax.io.surveys.deployments import read_periods
+from secrjax.io.surveys.detections import build_session, find_detectors
+from secrjax.io.surveys.layouts import EVERY_SESSION, Layout, LayoutReader
+from secrjax.io.surveys.records import Records
+from secrjax.io.surveys.schedule import (
+    Schedule,
+    count_occasions,
+    number_occasions,
+    scheduled_traps,
+    with_start,
+)
+from secrjax.io.tables.sources import is_path, source_names
+from secrjax.io.tables.table import Table
 
 
 def read_layouts(

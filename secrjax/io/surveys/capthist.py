@@ -13,20 +13,20 @@ from secrjax.data.columns import label, sorted_labels
 from secrjax.data.traps import Traps
 from secrjax.errors import DataError, choice, listing
 from secrjax.io import options
-from secrjax.io.coordinates import Projection
-from secrjax.io.deployments import DEPLOYMENTS
-from secrjax.io.extras import extra_covariates
-from secrjax.io.layouts import EVERY_SESSION, Layout, LayoutReader
+from secrjax.io.gis.coordinates import Projection
 from secrjax.io.options import Style
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.records import Records, read_records
-from secrjax.io.rfiles import is_r_file, r_object
-from secrjax.io.roles import Schema
-from secrjax.io.schedule import schedules
-from secrjax.io.secr_objects import r_captures, r_sessions, r_traps
-from secrjax.io.sources import Source, is_path, load_table, source_names
-from secrjax.io.survey import assign_layouts, build_sessions, deploy, read_layouts
-from secrjax.io.table import Table
+from secrjax.io.surveys.deployments import DEPLOYMENTS
+from secrjax.io.surveys.extras import extra_covariates
+from secrjax.io.surveys.layouts import EVERY_SESSION, Layout, LayoutReader
+from secrjax.io.surveys.records import Records, read_records
+from secrjax.io.surveys.schedule import schedules
+from secrjax.io.surveys.secr_objects import r_captures, r_sessions, r_traps
+from secrjax.io.surveys.survey import assign_layouts, build_sessions, deploy, read_layouts
+from secrjax.io.tables.rfiles import is_r_file, r_object
+from secrjax.io.tables.roles import Schema
+from secrjax.io.tables.sources import Source, is_path, load_table, source_names
+from secrjax.io.tables.table import Table
 
 CAPTURES = Schema(
     "captures",

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from secrjax.errors import DataError, SecrjaxError, listing, suggestion
 from secrjax.io import options
-from secrjax.io.coordinates import gis, metric_crs, parse_crs
+from secrjax.io.gis.coordinates import gis, metric_crs, parse_crs
 from secrjax.io.problems import doubt
-from secrjax.io.sources import is_path
-from secrjax.io.text import existing_file
+from secrjax.io.tables.sources import is_path
+from secrjax.io.tables.text import existing_file
 
 VECTOR_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".gml", ".fgb", ".zip")
 _SAME_PLACE = 3.0  # metres: two systems that differ by less are one

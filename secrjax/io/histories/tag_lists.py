@@ -9,11 +9,11 @@ from secrjax.data.columns import sorted_labels
 from secrjax.data.histories import Histories
 from secrjax.data.limits import MOST_HISTORY_ENTRIES
 from secrjax.errors import LimitError, listing
-from secrjax.io.covariates import is_missing, one_case
 from secrjax.io.problems import Problems, counted, doubt
-from secrjax.io.records import Records, marked_rows, read_records
-from secrjax.io.schedule import Schedule, number_occasions, schedules
-from secrjax.io.table import Table, mapped
+from secrjax.io.surveys.records import Records, marked_rows, read_records
+from secrjax.io.surveys.schedule import Schedule, number_occasions, schedules
+from secrjax.io.tables.covariates import is_missing, one_case
+from secrjax.io.tables.table import Table, mapped
 
 _LEAST_YEAR = 1800
 

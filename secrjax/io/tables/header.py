@@ -9,10 +9,10 @@ import pandas as pd
 
 from secrjax.data.limits import MOST_TABLE_CELLS
 from secrjax.errors import DataError, LimitError, listing
-from secrjax.io.fields import SAMPLE, Grid, usual
 from secrjax.io.options import Style
-from secrjax.io.roles import Schema, by_position, find_column, key, matches
-from secrjax.io.table import NUMBER, Table, are_row_numbers, is_value, mostly
+from secrjax.io.tables.fields import SAMPLE, Grid, usual
+from secrjax.io.tables.roles import Schema, by_position, find_column, key, matches
+from secrjax.io.tables.table import NUMBER, Table, are_row_numbers, is_value, mostly
 
 _MOST_TITLE_ROWS = 60
 _TOTALS = ("total", "totals", "grandtotal", "sum", "mean", "average")

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from secrjax.data.columns import sorted_labels
 from secrjax.data.limits import MOST_COUNT, MOST_OCCASIONS
 from secrjax.errors import listing
-from secrjax.io.covariates import by_animal, is_missing, name_columns, one_case, typed
-from secrjax.io.dates import row_dates
-from secrjax.io.numbers import required_numbers, to_numbers
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.roles import key
-from secrjax.io.selection import other_species, unidentified, without_id
-from secrjax.io.table import DATE, Cells, Column, Table, mapped, mostly
+from secrjax.io.surveys.selection import other_species, unidentified, without_id
+from secrjax.io.tables.covariates import by_animal, is_missing, name_columns, one_case, typed
+from secrjax.io.tables.dates import row_dates
+from secrjax.io.tables.numbers import required_numbers, to_numbers
+from secrjax.io.tables.roles import key
+from secrjax.io.tables.table import DATE, Cells, Column, Table, mapped, mostly
 
 _NOT_RELEASED = ("1", "true", "yes", "y", "dead", "died")
 _FATES = ("fate", "status", "condition", "outcome")

@@ -15,7 +15,7 @@ from secrjax.data.traps import Traps
 from secrjax.errors import DataError
 from secrjax.files import write_text
 from secrjax.io import options
-from secrjax.io.table import NUMBER
+from secrjax.io.tables.table import NUMBER
 
 
 def write_capthist(

@@ -10,8 +10,8 @@ from typing import Any
 from secrjax.data.columns import label
 from secrjax.data.limits import MOST_FILE_BYTES
 from secrjax.errors import DataError, LimitError, SecrjaxError, suggestion
-from secrjax.io.fields import Grid, is_comment
-from secrjax.io.text import plain
+from secrjax.io.tables.fields import Grid, is_comment
+from secrjax.io.tables.text import plain
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 

@@ -15,7 +15,7 @@ from secrjax.data.columns import sorted_labels
 from secrjax.data.histories import Histories
 from secrjax.errors import DataError, choice, listing
 from secrjax.io.problems import counted, doubt
-from secrjax.io.text import read_text
+from secrjax.io.tables.text import read_text
 
 LAYOUTS = ("live", "live-dead", "recovery", "recovery-matrix")
 MOST_ANIMALS = 10**12

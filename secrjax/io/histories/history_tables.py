@@ -14,8 +14,8 @@ from secrjax.data.limits import MOST_OCCASIONS
 from secrjax.errors import DataError, LimitError, listing
 from secrjax.io import options
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.roles import Schema, find_column, key
-from secrjax.io.table import DATE, Cells, Table, are_row_numbers, mapped, mostly
+from secrjax.io.tables.roles import Schema, find_column, key
+from secrjax.io.tables.table import DATE, Cells, Table, are_row_numbers, mapped, mostly
 
 _STRING = re.compile(r"[0-9A-Za-z.]{2,}|([0-9A-Za-z.] )+[0-9A-Za-z.]")
 _SPELLINGS = {"true": "1", "false": "0"}

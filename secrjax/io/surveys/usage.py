@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from secrjax.io.covariates import is_missing
-from secrjax.io.numbers import to_numbers
 from secrjax.io.problems import Problems, counted, doubt
-from secrjax.io.roles import key
-from secrjax.io.table import DATE, NUMBER, Cells, Column, Table, mapped, mostly
+from secrjax.io.tables.covariates import is_missing
+from secrjax.io.tables.numbers import to_numbers
+from secrjax.io.tables.roles import key
+from secrjax.io.tables.table import DATE, NUMBER, Cells, Column, Table, mapped, mostly
 
 _DAYS = r"(n|num|total|trap|camera|cam|active|operational)*(days|nights)(active|operational|operating)?"
 _USAGE = re.compile(

@@ -6,11 +6,11 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from secrjax.io.covariates import is_missing
-from secrjax.io.dates import read_dates
 from secrjax.io.problems import Problems
-from secrjax.io.roles import Schema, key
-from secrjax.io.table import Table
+from secrjax.io.tables.covariates import is_missing
+from secrjax.io.tables.dates import read_dates
+from secrjax.io.tables.roles import Schema, key
+from secrjax.io.tables.table import Table
 
 Periods = dict[str, list[tuple[float, float]]]
 

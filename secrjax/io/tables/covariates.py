@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from secrjax.data.columns import label
 from secrjax.errors import DataError, listing, suggestion
-from secrjax.io.fields import ERROR_VALUES
-from secrjax.io.numbers import to_numbers
 from secrjax.io.options import Style
 from secrjax.io.problems import Problems, counted, doubt
-from secrjax.io.roles import key
-from secrjax.io.table import Cells, Column, Table, mapped
+from secrjax.io.tables.fields import ERROR_VALUES
+from secrjax.io.tables.numbers import to_numbers
+from secrjax.io.tables.roles import key
+from secrjax.io.tables.table import Cells, Column, Table, mapped
 
 MISSING = ("", "NA", "N/A", "n/a", "NaN", "nan", "<NA>", "NULL", *ERROR_VALUES)
 _PERHAPS_MISSING = ("u", "unk", "unkn", "unknown", "undetermined", "?", ".", "-", "--", "na", "nd", "null")

@@ -10,15 +10,15 @@ import pandas as pd
 
 from secrjax.errors import DataError, listing
 from secrjax.io import options
-from secrjax.io.fields import Grid, splittings, usual
-from secrjax.io.header import arrange, assign_roles, fits
 from secrjax.io.options import Style
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.rfiles import is_r_file, r_table
-from secrjax.io.roles import Schema, matches
-from secrjax.io.table import Table
-from secrjax.io.text import decode, read_bytes
-from secrjax.io.workbook import cell_text, is_workbook, read_sheets
+from secrjax.io.tables.fields import Grid, splittings, usual
+from secrjax.io.tables.header import arrange, assign_roles, fits
+from secrjax.io.tables.rfiles import is_r_file, r_table
+from secrjax.io.tables.roles import Schema, matches
+from secrjax.io.tables.table import Table
+from secrjax.io.tables.text import decode, read_bytes
+from secrjax.io.tables.workbook import cell_text, is_workbook, read_sheets
 
 Source = str | PathLike[str] | pd.DataFrame
 

@@ -11,11 +11,11 @@ from scipy.spatial import KDTree
 from secrjax.data.capthist import Session
 from secrjax.data.traps import Traps
 from secrjax.errors import suggestion
-from secrjax.io.coordinates import nearest_gap
-from secrjax.io.layouts import Layout
+from secrjax.io.gis.coordinates import nearest_gap
 from secrjax.io.problems import Problems, counted, doubt
-from secrjax.io.records import Records
-from secrjax.io.table import Cells, mapped
+from secrjax.io.surveys.layouts import Layout
+from secrjax.io.surveys.records import Records
+from secrjax.io.tables.table import Cells, mapped
 
 Indices = NDArray[np.int64]
 _MOST_SUGGESTIONS = 30

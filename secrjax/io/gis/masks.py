@@ -19,16 +19,16 @@ from secrjax.data.mask import Mask
 from secrjax.data.traps import Traps
 from secrjax.errors import DataError, choice
 from secrjax.io import options
-from secrjax.io.cell_covariates import CELLS, filled, sample
-from secrjax.io.coordinates import looks_like_degrees, metric_crs
-from secrjax.io.covariates import name_columns, typed
-from secrjax.io.numbers import required_numbers
-from secrjax.io.polygons import read_features
+from secrjax.io.gis.cell_covariates import CELLS, filled, sample
+from secrjax.io.gis.coordinates import looks_like_degrees, metric_crs
+from secrjax.io.gis.polygons import read_features
 from secrjax.io.problems import Problems, counted, doubt
-from secrjax.io.rfiles import RValue, is_r_file, r_object
-from secrjax.io.secr_objects import r_covariates, r_sessions
-from secrjax.io.sources import Source, load_table
-from secrjax.io.usage import without_slash
+from secrjax.io.surveys.secr_objects import r_covariates, r_sessions
+from secrjax.io.surveys.usage import without_slash
+from secrjax.io.tables.covariates import name_columns, typed
+from secrjax.io.tables.numbers import required_numbers
+from secrjax.io.tables.rfiles import RValue, is_r_file, r_object
+from secrjax.io.tables.sources import Source, load_table
 
 Masks = Mask | dict[str, Mask]
 _EVERYWHERE = 1e6  # metres around the detectors that count as habitat when only `exclude` is given

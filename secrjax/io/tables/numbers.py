@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from secrjax.errors import DataError
 from secrjax.io.problems import Problems
-from secrjax.io.table import Cells, Table
+from secrjax.io.tables.table import Cells, Table
 
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?"),

@@ -9,10 +9,10 @@ import pandas as pd
 from secrjax.data.columns import as_columns, label
 from secrjax.errors import DataError
 from secrjax.io import options
-from secrjax.io.covariates import name_columns, typed
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.roles import Schema
-from secrjax.io.sources import is_path, load_table
+from secrjax.io.tables.covariates import name_columns, typed
+from secrjax.io.tables.roles import Schema
+from secrjax.io.tables.sources import is_path, load_table
 
 
 def extra_covariates(owner: str, given: Any, labels: list[str], style: options.Style) -> dict[str, Any]:

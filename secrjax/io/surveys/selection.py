@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from secrjax.data.columns import label, sorted_labels
 from secrjax.errors import DataError, listing, suggestion
 from secrjax.io import options
-from secrjax.io.covariates import is_missing
 from secrjax.io.problems import counted, doubt
-from secrjax.io.roles import key
-from secrjax.io.table import Cells, Column, Table, mapped
+from secrjax.io.tables.covariates import is_missing
+from secrjax.io.tables.roles import key
+from secrjax.io.tables.table import Cells, Column, Table, mapped
 
 _SPECIES = ("species", "speciescode", "speciesname", "sp", "spp", "taxon", "scientificname", "commonname")
 _BLANK = ("", "NA", "N/A", "n/a", "NaN", "#N/A")

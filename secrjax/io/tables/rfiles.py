@@ -15,7 +15,7 @@ import pandas as pd
 
 from secrjax.data.limits import MOST_FILE_BYTES
 from secrjax.errors import DataError, LimitError, SecrjaxError, listing, suggestion
-from secrjax.io.text import read_bytes
+from secrjax.io.tables.text import read_bytes
 
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 

@@ -18,14 +18,14 @@ from secrjax.data.limits import MOST_TABLE_CELLS
 from secrjax.data.mask import Mask
 from secrjax.errors import DataError, LimitError, listing, suggestion
 from secrjax.io import options
-from secrjax.io.coordinates import gis
-from secrjax.io.covariates import name_columns, typed
-from secrjax.io.numbers import required_numbers
-from secrjax.io.polygons import VECTOR_SUFFIXES, defined_crs, read_features, reconcile
+from secrjax.io.gis.coordinates import gis
+from secrjax.io.gis.polygons import VECTOR_SUFFIXES, defined_crs, read_features, reconcile
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.roles import Schema
-from secrjax.io.sources import is_path, load_table
-from secrjax.io.text import existing_file
+from secrjax.io.tables.covariates import name_columns, typed
+from secrjax.io.tables.numbers import required_numbers
+from secrjax.io.tables.roles import Schema
+from secrjax.io.tables.sources import is_path, load_table
+from secrjax.io.tables.text import existing_file
 
 CELLS = Schema("mask", "columns", ("x", "y"), numeric=("x", "y"))
 _RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".grd", ".nc", ".bil", ".jp2")

@@ -16,19 +16,19 @@ from secrjax.data.columns import sorted_labels
 from secrjax.data.histories import Histories
 from secrjax.errors import DataError, listing
 from secrjax.io import options
-from secrjax.io.covariates import name_columns, one_case, typed
-from secrjax.io.extras import extra_covariates
-from secrjax.io.history_tables import encode, history_symbols
-from secrjax.io.mark import MOST_ANIMALS, read_inp
-from secrjax.io.numbers import to_numbers
+from secrjax.io.histories.history_tables import encode, history_symbols
+from secrjax.io.histories.mark import MOST_ANIMALS, read_inp
+from secrjax.io.histories.tag_lists import from_captures
 from secrjax.io.problems import Problems, counted, doubt
-from secrjax.io.records import marked_rows
-from secrjax.io.roles import Schema, key
-from secrjax.io.selection import other_species
-from secrjax.io.sources import is_path, load_table
-from secrjax.io.table import DATE, Cells, Table, mapped, mostly
-from secrjax.io.tag_lists import from_captures
-from secrjax.io.text import read_bytes
+from secrjax.io.surveys.extras import extra_covariates
+from secrjax.io.surveys.records import marked_rows
+from secrjax.io.surveys.selection import other_species
+from secrjax.io.tables.covariates import name_columns, one_case, typed
+from secrjax.io.tables.numbers import to_numbers
+from secrjax.io.tables.roles import Schema, key
+from secrjax.io.tables.sources import is_path, load_table
+from secrjax.io.tables.table import DATE, Cells, Table, mapped, mostly
+from secrjax.io.tables.text import read_bytes
 
 HISTORIES = Schema(
     "histories",

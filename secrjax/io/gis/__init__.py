@@ -1,0 +1,1 @@
+"""Coordinates, polygons, rasters and masks."""

@@ -1,0 +1,1 @@
+"""Tables to capture histories without locations."""
