@@ -1,1 +1,4 @@
-"""Files to data, and back."""
+"""Files to data, and back.
+
+Each folder imports only those before it: `tables`, `gis`, `surveys`, `histories`.
+"""

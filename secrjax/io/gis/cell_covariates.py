@@ -17,9 +17,9 @@ from secrjax.data.grid import infer_spacing
 from secrjax.data.limits import MOST_TABLE_CELLS
 from secrjax.data.mask import Mask
 from secrjax.errors import DataError, LimitError, listing, suggestion
-from secrjax.io import options
+from secrjax.io import options, suffixes
 from secrjax.io.gis.coordinates import gis
-from secrjax.io.gis.polygons import VECTOR_SUFFIXES, defined_crs, read_features, reconcile
+from secrjax.io.gis.polygons import defined_crs, read_features, reconcile
 from secrjax.io.problems import Problems, doubt
 from secrjax.io.tables.covariates import name_columns, typed
 from secrjax.io.tables.numbers import required_numbers
@@ -28,7 +28,6 @@ from secrjax.io.tables.sources import is_path, load_table
 from secrjax.io.tables.text import existing_file
 
 CELLS = Schema("mask", "columns", ("x", "y"), numeric=("x", "y"))
-_RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".grd", ".nc", ".bil", ".jp2")
 _NO_DATA = (-9999, -99999, -32768)
 Values = dict[str, NDArray[Any]]
 
@@ -37,10 +36,10 @@ def sample(
     mask: Mask, source: Any, wanted: dict[str, Any], layer: Any, reproject: bool
 ) -> tuple[str, Values]:
     """The name of `source`, and its values at each cell. `wanted` maps names to its columns or bands."""
-    suffix = Path(source).suffix.lower() if is_path(source) else ""
-    if suffix in _RASTER_SUFFIXES:
+    suffix = suffixes.of(source)
+    if suffix in suffixes.RASTER:
         return Path(source).name, _from_raster(mask, existing_file(source), wanted, reproject)
-    if suffix in VECTOR_SUFFIXES or isinstance(source, shapely.Geometry) or hasattr(source, "crs"):
+    if suffix in suffixes.VECTOR or isinstance(source, shapely.Geometry) or hasattr(source, "crs"):
         return _from_polygons(mask, source, wanted, layer, reproject)
     by_row = isinstance(source, Mapping | pd.DataFrame) and not {"x", "y"} <= {
         str(name).lower() for name in source

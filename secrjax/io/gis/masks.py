@@ -23,11 +23,10 @@ from secrjax.io.gis.cell_covariates import CELLS, filled, sample
 from secrjax.io.gis.coordinates import looks_like_degrees, metric_crs
 from secrjax.io.gis.polygons import read_features
 from secrjax.io.problems import Problems, counted, doubt
-from secrjax.io.surveys.secr_objects import r_covariates, r_sessions
-from secrjax.io.surveys.usage import without_slash
 from secrjax.io.tables.covariates import name_columns, typed
 from secrjax.io.tables.numbers import required_numbers
-from secrjax.io.tables.rfiles import RValue, is_r_file, r_object
+from secrjax.io.tables.rfiles import RValue, is_r_file, r_covariates, r_object, r_sessions
+from secrjax.io.tables.slash import without_slash
 from secrjax.io.tables.sources import Source, load_table
 
 Masks = Mask | dict[str, Mask]

@@ -16,7 +16,6 @@ from secrjax.io.problems import doubt
 from secrjax.io.tables.sources import is_path
 from secrjax.io.tables.text import existing_file
 
-VECTOR_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".gml", ".fgb", ".zip")
 _SAME_PLACE = 3.0  # metres: two systems that differ by less are one
 
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,14 +14,14 @@ from secrjax.data.capthist import Capthist
 from secrjax.data.columns import sorted_labels
 from secrjax.data.histories import Histories
 from secrjax.errors import DataError, listing
-from secrjax.io import options
+from secrjax.io import options, suffixes
 from secrjax.io.histories.history_tables import encode, history_symbols
 from secrjax.io.histories.mark import MOST_ANIMALS, read_inp
 from secrjax.io.histories.tag_lists import from_captures
 from secrjax.io.problems import Problems, counted, doubt
-from secrjax.io.surveys.extras import extra_covariates
-from secrjax.io.surveys.records import marked_rows
-from secrjax.io.surveys.selection import other_species
+from secrjax.io.surveys.capture_rows import marked_rows
+from secrjax.io.surveys.left_out import other_species
+from secrjax.io.surveys.period_covariates import period_covariates
 from secrjax.io.tables.covariates import name_columns, one_case, typed
 from secrjax.io.tables.numbers import to_numbers
 from secrjax.io.tables.roles import Schema, key
@@ -110,11 +109,11 @@ def read_histories(
         result,
         occasion_covariates={
             **result.occasion_covariates,
-            **extra_covariates("occasion", occasion_covariates, numbers, style),
+            **period_covariates("occasion", occasion_covariates, numbers, style),
         },
         session_covariates={
             **result.session_covariates,
-            **extra_covariates("session", session_covariates, list(result.sessions), style),
+            **period_covariates("session", session_covariates, list(result.sessions), style),
         },
     )
 
@@ -127,8 +126,8 @@ def _refuse(keywords: dict[str, Any], scope: str) -> None:
 def _is_mark_file(source: Any) -> bool:
     if not is_path(source):
         return False
-    suffix = Path(source).suffix.lower()
-    return suffix == ".inp" or (
+    suffix = suffixes.of(source)
+    return suffix in suffixes.MARK or (
         suffix in ("", ".txt", ".dat") and bool(_MARK_LINE.search(read_bytes(source)[:20_000]))
     )
 

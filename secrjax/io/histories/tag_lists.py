@@ -10,8 +10,9 @@ from secrjax.data.histories import Histories
 from secrjax.data.limits import MOST_HISTORY_ENTRIES
 from secrjax.errors import LimitError, listing
 from secrjax.io.problems import Problems, counted, doubt
-from secrjax.io.surveys.records import Records, marked_rows, read_records
-from secrjax.io.surveys.schedule import Schedule, number_occasions, schedules
+from secrjax.io.surveys.capture_rows import Records, marked_rows, read_records
+from secrjax.io.surveys.left_out import NO_CAPTURE
+from secrjax.io.surveys.occasions import Schedule, number_occasions, schedules
 from secrjax.io.tables.covariates import is_missing, one_case
 from secrjax.io.tables.table import Table, mapped
 
@@ -28,7 +29,7 @@ def from_captures(
 ) -> Histories:
     """Histories from a row for each capture. Without a calendar, each date with a capture is an occasion."""
     binned = timing["start_date"] is not None or timing["occasion_days"] is not None
-    records = read_records([table], ["1"], names, "NONE", binned, species, problems)
+    records = read_records([table], ["1"], names, NO_CAPTURE, binned, species, problems)
     problems.settle()
     groups = records.rows.groupby("session").indices
     sessions = sorted_labels(map(str, groups))

@@ -12,18 +12,20 @@ from secrjax.data.capthist import Capthist
 from secrjax.data.columns import label, sorted_labels
 from secrjax.data.traps import Traps
 from secrjax.errors import DataError, choice, listing
-from secrjax.io import options
+from secrjax.io import options, suffixes
 from secrjax.io.gis.coordinates import Projection
 from secrjax.io.options import Style
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.surveys.deployments import DEPLOYMENTS
-from secrjax.io.surveys.extras import extra_covariates
-from secrjax.io.surveys.layouts import EVERY_SESSION, Layout, LayoutReader
-from secrjax.io.surveys.records import Records, read_records
-from secrjax.io.surveys.schedule import schedules
-from secrjax.io.surveys.secr_objects import r_captures, r_sessions, r_traps
-from secrjax.io.surveys.survey import assign_layouts, build_sessions, deploy, read_layouts
-from secrjax.io.tables.rfiles import is_r_file, r_object
+from secrjax.io.surveys.all_sessions import build_sessions
+from secrjax.io.surveys.capture_rows import Records, read_records
+from secrjax.io.surveys.effort.deployments import DEPLOYMENTS
+from secrjax.io.surveys.left_out import NO_CAPTURE
+from secrjax.io.surveys.matching import assign_layouts, deploy, read_layouts
+from secrjax.io.surveys.occasions import schedules
+from secrjax.io.surveys.period_covariates import period_covariates
+from secrjax.io.surveys.programs.secr import r_captures, r_traps
+from secrjax.io.surveys.trap_files import EVERY_SESSION, Layout, LayoutReader
+from secrjax.io.tables.rfiles import is_r_file, r_object, r_sessions
 from secrjax.io.tables.roles import Schema
 from secrjax.io.tables.sources import Source, is_path, load_table, source_names
 from secrjax.io.tables.table import Table
@@ -92,7 +94,7 @@ def read_capthist(
     session_covariates: Source | Mapping[str, Any] | None = None,
     occasions: int | Sequence[int] | Mapping[str, int] | None = None,
     occasion_lengths: Sequence[Any] | Mapping[str, Sequence[float]] | None = None,
-    no_capture: str = "NONE",
+    no_capture: str = NO_CAPTURE,
     start_date: str | date | Sequence[str | date] | Mapping[str, str | date] | None = None,
     occasion_days: float | Sequence[float] | Mapping[str, float] | None = None,
     day_first: bool | None = None,
@@ -153,7 +155,7 @@ def read_capthist(
             last = int(np.nan_to_num(records.rows["occasion"].abs().max())) or None
             last = occasions if isinstance(occasions, int) else last
 
-    if traps is None and is_path(captures) and Path(captures).suffix.lower() in (".xlsx", ".xlsm"):  # type: ignore[arg-type]
+    if traps is None and suffixes.of(captures) in suffixes.WORKBOOK:
         traps = captures
     layouts = own_layouts
     if traps is not None:
@@ -182,12 +184,12 @@ def read_capthist(
         plans = schedules(list(layouts), given, start_date, occasion_days, occasion_lengths)
         built = [session for session in build_sessions(records, layouts, plans, problems) if session]
     with problems.gathering():
-        extras["session_covariates"] = extra_covariates("session", session_covariates, list(layouts), style)
+        extras["session_covariates"] = period_covariates("session", session_covariates, list(layouts), style)
     problems.settle()
     numbers = [str(number + 1) for number in range(max(session.occasions for session in built))]
     return Capthist(
         tuple(built),
-        occasion_covariates=extra_covariates("occasion", occasion_covariates, numbers, style),
+        occasion_covariates=period_covariates("occasion", occasion_covariates, numbers, style),
         **extras,
     )
 
@@ -242,7 +244,7 @@ def _capture_sources(
     files = [Path(source) for source in given.values() if is_path(source)]
     if not given or len(set(files)) < len(files) or EVERY_SESSION in given:
         problems.add("`captures` must name one or more files, each once.")
-    if marks := [one.name for one in files if one.suffix.lower() == ".inp"]:
+    if marks := [one.name for one in files if suffixes.of(one) in suffixes.MARK]:
         raise DataError(
             f"{marks[0]} is a MARK file, which has no locations. Read it with read_histories, or as "
             "`histories` in an analysis file."

@@ -15,6 +15,7 @@ from secrjax.data.traps import Traps
 from secrjax.errors import DataError
 from secrjax.files import write_text
 from secrjax.io import options
+from secrjax.io.surveys.left_out import NO_CAPTURE
 from secrjax.io.tables.table import NUMBER
 
 
@@ -31,7 +32,7 @@ def write_capthist(
     if len({Path(path) for path in (captures, traps) if isinstance(path, str | PathLike)}) < 2:
         raise DataError("`captures` and `traps` must be the paths of two different files.")
     sessions, file = capthist.sessions, Path(traps)
-    marker = "NONE"
+    marker = NO_CAPTURE
     while any(marker.casefold() == animal.casefold() for session in sessions for animal in session.animals):
         marker += "_"
     # Only usage can show occasions after the last detection, and secr wants it in all trap files or none.
@@ -70,7 +71,7 @@ def write_capthist(
             name: dict(zip(texts, one.tolist(), strict=True))
             for name, one in capthist.session_covariates.items()
         },
-        "no_capture": marker != "NONE" and marker,
+        "no_capture": marker != NO_CAPTURE and marker,
         "crs": first.crs,
     }
     return {key: value for key, value in keywords.items() if value}

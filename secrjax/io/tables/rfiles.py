@@ -6,7 +6,6 @@ import io
 import lzma
 import warnings
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ import pandas as pd
 
 from secrjax.data.limits import MOST_FILE_BYTES
 from secrjax.errors import DataError, LimitError, SecrjaxError, listing, suggestion
+from secrjax.io import suffixes
 from secrjax.io.tables.text import read_bytes
 
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
@@ -89,7 +89,7 @@ class RValue:
 
 def is_r_file(source: object) -> bool:
     """Whether `source` is the path of one of R's data files."""
-    return isinstance(source, str | PathLike) and Path(source).suffix.lower() in (".rdata", ".rda", ".rds")
+    return suffixes.of(source) in suffixes.R
 
 
 def r_object(path: Any, kinds: tuple[str, ...], name: Any, option: str) -> RValue:
@@ -115,6 +115,19 @@ def r_object(path: Any, kinds: tuple[str, ...], name: Any, option: str) -> RValu
 def r_table(path: Any, name: Any, option: str) -> pd.DataFrame:
     """A data frame from an R file."""
     return r_object(path, ("data.frame",), name, option).frame()
+
+
+def r_sessions(value: RValue) -> dict[str, RValue]:
+    """The parts of an object that may have one session or several."""
+    several = value.node.info.type.name == "VEC" and not value.is_a("data.frame")
+    return value.items() if several else {next(iter(value.strings("session")), "1"): value}
+
+
+def r_covariates(value: RValue, rows: int) -> pd.DataFrame:
+    """The covariates that secr keeps in an attribute, for `rows` animals, detectors or cells."""
+    found = value.attribute("covariates")
+    frame = pd.DataFrame() if found is None else found.frame()
+    return frame if len(frame) == rows else pd.DataFrame(index=range(rows))
 
 
 def _load(path: Any) -> dict[str, RValue]:

@@ -33,13 +33,6 @@ def test_other_species_may_fall_outside_the_study(read):
     assert survey.to_frame()[["animal", "occasion"]].to_numpy().tolist() == [["a", 2]]
 
 
-def test_a_species_is_chosen_from_histories():
-    table = pd.DataFrame({"id": ["a", "c", "b"], "ch": ["101", "011", "110"], "sp": ["tit", "wren", "tit"]})
-    assert list(sj.read_histories(table, species="tit").to_frame()["history"]) == ["101", "110"]
-    tags = pd.DataFrame({"tag": ["a", "b", "a"], "occasion": [1, 3, 2], "species": ["tit", "wren", "tit"]})
-    assert list(sj.read_histories(tags, species="tit").to_frame()["history"]) == ["110"]
-
-
 @pytest.mark.parametrize("word", ["unknown", "Unidentified", "?", ""])
 def test_unidentified_animals_are_never_one_animal(read, word):
     text = f"Animal,Occasion,Camera\na,1,A1\n{word},2,A2\n{word},3,B1\n"
@@ -108,21 +101,6 @@ def test_kilometres_are_a_doubt(read, traps):
     read("s a 1 A1\n", traps, lonlat=False)
 
 
-def test_a_second_group_read_as_a_covariate_is_a_doubt(write):
-    file = write("birds.inp", "101 1 0;\n011 0 1;\n110 0 1;\n")
-    with pytest.warns(sj.DataWarning, match="line 2: left out 2 records.*`group_columns`"):
-        sj.read_histories(file, covariates=["sex"])
-    with pytest.raises(sj.DataError, match=r"birds.inp is a MARK file"):
-        sj.read_capthist(file, "traps.txt")
-
-
-def test_a_missing_year_is_a_doubt_until_intervals_are_given():
-    table = pd.DataFrame([[1, 0, 1, 1], [0, 1, 1, 0]], columns=["2018", "2019", "2021", "2022"])
-    with pytest.warns(sj.DataWarning, match=r"intervals = \[1, 2, 1\]"):
-        sj.read_histories(table)
-    sj.read_histories(table, intervals=[1, 2, 1])
-
-
 SEASONS = "Session,ID,Occasion,Trap\nspring,a,1,A1\nautumn,b,1,A2\n"
 
 
@@ -151,14 +129,6 @@ def test_a_list_by_session_is_a_doubt_where_sorting_changed_their_order(read):
     assert list(read(years, session_covariates=by_year).session_covariates["rain"]) == [0, 10]
 
 
-def test_years_without_a_capture_are_longer_intervals_unless_counted():
-    tags = pd.DataFrame({"id": ["a", "a", "b", "b"], "year": [2001, 2002, 2002, 2005]})
-    with pytest.warns(sj.DataWarning, match="nothing was caught in 2003, 2004.*occasions = 5"):
-        sampled = sj.read_histories(tags)
-    assert (list(sampled.to_frame()["history"]), list(sampled.intervals)) == (["110", "011"], [1, 3])
-    assert list(sj.read_histories(tags, occasions=5).to_frame()["history"]) == ["11000", "01001"]
-
-
 def test_histories_say_that_they_lose_uneven_effort(read):
     with pytest.warns(sj.DataWarning, match="effort runs from 0 to 2 an occasion"):
         read("s a 1 A1\ns a 3 A2\n", "A1 0 0 101\nA2 30 0 101\n").histories()
@@ -185,3 +155,8 @@ def test_a_death_may_be_written_with_a_point_and_needs_a_detection(read):
     assert read(text.format(2), detector="count").sessions[0].died.all()
     with pytest.raises(sj.DataError, match="line 3: a death needs a detection"):
         read(text.format(0), detector="count")
+
+
+def test_the_users_marker_of_an_empty_session_needs_no_species(read):
+    text = "Session,ID,Occasion,Detector,species\n1,a,1,A1,lynx\n2,nil,3,0,\n"
+    assert read(text, species="lynx", no_capture="nil").summary()["animals"].tolist() == [1, 0]

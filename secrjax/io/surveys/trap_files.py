@@ -12,13 +12,14 @@ from secrjax.errors import DataError, choice, listing
 from secrjax.io import options
 from secrjax.io.gis.coordinates import Projection, looks_like_kilometres
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.surveys.deployments import Periods, outage_columns, read_periods
-from secrjax.io.surveys.secr_objects import r_sessions, r_traps
-from secrjax.io.surveys.usage import read_usage, split_spare, without_slash
+from secrjax.io.surveys.effort.deployments import Periods, outage_columns, read_periods
+from secrjax.io.surveys.effort.usage import read_usage, split_spare
+from secrjax.io.surveys.programs.secr import r_traps
 from secrjax.io.tables.covariates import name_columns, typed
 from secrjax.io.tables.numbers import required_numbers
-from secrjax.io.tables.rfiles import is_r_file, r_object
+from secrjax.io.tables.rfiles import is_r_file, r_object, r_sessions
 from secrjax.io.tables.roles import LONGITUDE, Schema, find_column, key
+from secrjax.io.tables.slash import without_slash
 from secrjax.io.tables.sources import load_table
 from secrjax.io.tables.table import DATE, Column, Table, is_value, mostly
 

@@ -99,3 +99,11 @@ def test_the_encoding_of_a_mark_file_can_be_given(tmp_path):
     (tmp_path / "study.inp").write_bytes("101 2 Łeba;\n011 1 Puck;\n".encode("cp1250"))
     histories = sj.read_histories(tmp_path / "study.inp", covariates=["site"], encoding="cp1250")
     assert histories.covariates["site"].tolist() == ["Łeba", "Puck"]
+
+
+def test_a_second_group_read_as_a_covariate_is_a_doubt(write):
+    file = write("birds.inp", "101 1 0;\n011 0 1;\n110 0 1;\n")
+    with pytest.warns(sj.DataWarning, match="line 2: left out 2 records.*`group_columns`"):
+        sj.read_histories(file, covariates=["sex"])
+    with pytest.raises(sj.DataError, match=r"birds.inp is a MARK file"):
+        sj.read_capthist(file, "traps.txt")

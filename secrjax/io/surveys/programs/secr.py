@@ -1,4 +1,4 @@
-"""The capthist, traps and mask objects of R's secr."""
+"""The capthist and traps objects of R's secr."""
 
 import numpy as np
 import pandas as pd
@@ -7,20 +7,7 @@ from secrjax.data.columns import as_column
 from secrjax.data.traps import DETECTORS, Traps
 from secrjax.errors import DataError, listing
 from secrjax.io.problems import counted, doubt
-from secrjax.io.tables.rfiles import RValue
-
-
-def r_sessions(value: RValue) -> dict[str, RValue]:
-    """The parts of an object that may have one session or several."""
-    several = value.node.info.type.name == "VEC" and not value.is_a("data.frame")
-    return value.items() if several else {next(iter(value.strings("session")), "1"): value}
-
-
-def r_covariates(value: RValue, rows: int) -> pd.DataFrame:
-    """The covariates that secr keeps in an attribute, for `rows` animals, detectors or cells."""
-    found = value.attribute("covariates")
-    frame = pd.DataFrame() if found is None else found.frame()
-    return frame if len(frame) == rows else pd.DataFrame(index=range(rows))
+from secrjax.io.tables.rfiles import RValue, r_covariates
 
 
 def r_traps(value: RValue | None, detector: str | None, file: str) -> Traps:

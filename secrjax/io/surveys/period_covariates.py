@@ -15,7 +15,7 @@ from secrjax.io.tables.roles import Schema
 from secrjax.io.tables.sources import is_path, load_table
 
 
-def extra_covariates(owner: str, given: Any, labels: list[str], style: options.Style) -> dict[str, Any]:
+def period_covariates(owner: str, given: Any, labels: list[str], style: options.Style) -> dict[str, Any]:
     """Covariates with a value for each "occasion" or "session" in `labels`.
 
     They come from a table of name to values, or from a file or DataFrame with a row for each.

@@ -100,3 +100,25 @@ def test_a_written_table_of_histories_reads_back(tmp_path_factory, seed, separat
     file = tmp_path_factory.mktemp("histories") / "table.csv"
     histories.to_frame().to_csv(file, sep=separator, index=False)
     pd.testing.assert_frame_equal(sj.read_histories(file).to_frame(), histories.to_frame())
+
+
+def test_a_species_is_chosen_from_histories():
+    table = pd.DataFrame({"id": ["a", "c", "b"], "ch": ["101", "011", "110"], "sp": ["tit", "wren", "tit"]})
+    assert list(sj.read_histories(table, species="tit").to_frame()["history"]) == ["101", "110"]
+    tags = pd.DataFrame({"tag": ["a", "b", "a"], "occasion": [1, 3, 2], "species": ["tit", "wren", "tit"]})
+    assert list(sj.read_histories(tags, species="tit").to_frame()["history"]) == ["110"]
+
+
+def test_a_missing_year_is_a_doubt_until_intervals_are_given():
+    table = pd.DataFrame([[1, 0, 1, 1], [0, 1, 1, 0]], columns=["2018", "2019", "2021", "2022"])
+    with pytest.warns(sj.DataWarning, match=r"intervals = \[1, 2, 1\]"):
+        sj.read_histories(table)
+    sj.read_histories(table, intervals=[1, 2, 1])
+
+
+def test_years_without_a_capture_are_longer_intervals_unless_counted():
+    tags = pd.DataFrame({"id": ["a", "a", "b", "b"], "year": [2001, 2002, 2002, 2005]})
+    with pytest.warns(sj.DataWarning, match="nothing was caught in 2003, 2004.*occasions = 5"):
+        sampled = sj.read_histories(tags)
+    assert (list(sampled.to_frame()["history"]), list(sampled.intervals)) == (["110", "011"], [1, 3])
+    assert list(sj.read_histories(tags, occasions=5).to_frame()["history"]) == ["11000", "01001"]

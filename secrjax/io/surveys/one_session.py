@@ -13,8 +13,8 @@ from secrjax.data.traps import Traps
 from secrjax.errors import suggestion
 from secrjax.io.gis.coordinates import nearest_gap
 from secrjax.io.problems import Problems, counted, doubt
-from secrjax.io.surveys.layouts import Layout
-from secrjax.io.surveys.records import Records
+from secrjax.io.surveys.capture_rows import Records
+from secrjax.io.surveys.trap_files import Layout
 from secrjax.io.tables.table import Cells, mapped
 
 Indices = NDArray[np.int64]

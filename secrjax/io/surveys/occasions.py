@@ -11,9 +11,9 @@ from secrjax.data.traps import Traps
 from secrjax.errors import DataError, LimitError
 from secrjax.io import options
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.surveys.deployments import effort
-from secrjax.io.surveys.layouts import Layout
-from secrjax.io.surveys.records import Records
+from secrjax.io.surveys.capture_rows import Records
+from secrjax.io.surveys.effort.deployments import effort
+from secrjax.io.surveys.trap_files import Layout
 from secrjax.io.tables.dates import date_text, occasion_of, start_moment
 
 

@@ -14,12 +14,15 @@ from secrjax.io.tables.covariates import is_missing
 from secrjax.io.tables.roles import key
 from secrjax.io.tables.table import Cells, Column, Table, mapped
 
+NO_CAPTURE = "NONE"
 _SPECIES = ("species", "speciescode", "speciesname", "sp", "spp", "taxon", "scientificname", "commonname")
 _BLANK = ("", "NA", "N/A", "n/a", "NaN", "#N/A")
 _NO_ID = ("?", "unk", "unknown", "unid", "unidentified", "unmarked", "untagged")
 
 
-def other_species(tables: list[Table], spare: list[list[Column]], species: Any) -> list[NDArray[np.bool_]]:
+def other_species(
+    tables: list[Table], spare: list[list[Column]], species: Any, no_capture: str = NO_CAPTURE
+) -> list[NDArray[np.bool_]]:
     """For each table, the rows of species that were not asked for. `spare` holds its covariates."""
     wanted = None if species is None else list(map(label, species if options.is_list(species) else [species]))
     columns = [next((one.cells for one in own if key(one.name) in _SPECIES), None) for own in spare]
@@ -41,14 +44,14 @@ def other_species(tables: list[Table], spare: list[list[Column]], species: Any) 
     for table, cells in zip(tables, columns, strict=True):
         if cells is None:
             raise DataError(f'{table.name} has no column for `species` to choose from. Name it "species".')
-        others.append(_others(table, cells, folded))
+        others.append(_others(table, cells, folded, no_capture))
     for name in wanted:
         if name.casefold() not in map(str.casefold, found):
             raise DataError(f'species "{name}" is not in {tables[0].name}. {suggestion(name, found)}')
     return others
 
 
-def _others(table: Table, cells: Cells, wanted: set[str]) -> NDArray[np.bool_]:
+def _others(table: Table, cells: Cells, wanted: set[str], no_capture: str) -> NDArray[np.bool_]:
     """A row that names no species has that of its animal's other rows."""
     blank = is_missing(cells, table.style)
     chosen = mapped(cells, lambda name: name.casefold() in wanted, bool)
@@ -61,13 +64,18 @@ def _others(table: Table, cells: Cells, wanted: set[str]) -> NDArray[np.bool_]:
             f'{table.where(row)}: animal "{ids[row]}" is {cells[row]} here, and another species elsewhere; '
             f"left out {counted(int(disputed.sum()), 'such row')}. If it is one animal, correct the species."
         )
-    marker = mapped(ids, lambda name: name.upper() == "NONE", bool)
+    marker = marks_no_capture(ids, no_capture)
     if (unknown := blank & named & ~ours & ~theirs & ~marker).any():
         doubt(
             f"{table.where(int(unknown.argmax()))}: left out {counted(int(unknown.sum()), 'row')} of animals "
             "whose species is not given. Fill it in."
         )
     return ~chosen & ~(blank & ours)
+
+
+def marks_no_capture(ids: Cells, no_capture: str) -> NDArray[np.bool_]:
+    """Where an animal's ID is the word that stands for a session without captures."""
+    return mapped(ids, lambda word: word.casefold() == no_capture.casefold(), bool)
 
 
 def without_id(ids: Cells) -> NDArray[np.bool_]:

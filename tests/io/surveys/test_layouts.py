@@ -3,7 +3,6 @@
 import tomllib
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
@@ -64,13 +63,6 @@ def test_traps_in_any_layout_are_the_same_traps(read, text):
     assert {name: one.tolist() for name, one in traps.covariates.items()} == {
         "bait": ["fish", "none", "fish"]
     }
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
-@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
-def test_any_encoding_and_line_end_gives_the_same_text(read, encoding, end):
-    session = read(f"forêt,Zoë 1,1,A1{end}forêt,Zoë 1,2,A2{end}".encode(encoding)).sessions[0]
-    assert (session.name, session.animals, session.occasions) == ("forêt", ("Zoë 1",), 2)
 
 
 def test_covariates_without_a_header_take_the_users_names_then_numbers(read):
@@ -167,28 +159,6 @@ def test_degrees_are_projected_when_the_user_says_so(read):
     # On a zone's central meridian, 0.01 degrees at the equator are 1105.74 m, times the scale 0.9996.
     np.testing.assert_allclose(traps.xy, [[500_000, 0], [500_000, 1105.30]], atol=0.01)
     assert traps.crs == "EPSG:32633"
-
-
-def test_the_sheets_of_a_workbook_are_found_by_their_headers(tmp_path):
-    book = openpyxl.Workbook()
-    book.active.append(["Notes on the survey"])
-    for rows in ([["Detector", "x", "y"], ["001", 0, 0.5]], [["ID", "Occasion", "Detector"], ["a", 2.0, 1]]):
-        page = book.create_sheet()
-        for row in rows:
-            page.append(row)
-    page["C2"].number_format = "000"
-    book.save(tmp_path / "survey.xlsx")
-    assert sj.read_capthist(tmp_path / "survey.xlsx").to_frame().to_numpy().tolist() == [["1", "a", 2, "001"]]
-
-
-def test_paths_start_from_the_analysis_file_but_names_do_not(tmp_path):
-    data = {"captures": ["a.txt"], "traps": {"s": "t.txt"}, "covariates": ["sex"]}
-    assert resolve_paths(data, tmp_path) == data | {
-        "captures": [tmp_path / "a.txt"],
-        "traps": {"s": tmp_path / "t.txt"},
-    }
-    mask = resolve_paths({"covariates": {"z": {"file": "z.tif", "fill": "nearest"}}}, tmp_path)
-    assert mask == {"covariates": {"z": {"file": tmp_path / "z.tif", "fill": "nearest"}}}
 
 
 def test_every_reference_layout_holds_the_clean_survey(shared):

@@ -11,7 +11,7 @@ from secrjax.data.columns import sorted_labels
 from secrjax.data.limits import MOST_COUNT, MOST_OCCASIONS
 from secrjax.errors import listing
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.surveys.selection import other_species, unidentified, without_id
+from secrjax.io.surveys.left_out import marks_no_capture, other_species, unidentified, without_id
 from secrjax.io.tables.covariates import by_animal, is_missing, name_columns, one_case, typed
 from secrjax.io.tables.dates import row_dates
 from secrjax.io.tables.numbers import required_numbers, to_numbers
@@ -76,7 +76,9 @@ def read_records(
             own += name_columns(table.spare(), covariates, "covariates", table)
     parts = [
         _rows(table, name, no_capture, by_date, others, problems)
-        for table, name, others in zip(tables, sessions, other_species(tables, named, species), strict=True)
+        for table, name, others in zip(
+            tables, sessions, other_species(tables, named, species, no_capture), strict=True
+        )
     ]
     records = Records(tables, pd.concat(parts, ignore_index=True), {})
     rows, style = records.rows, tables[0].style
@@ -134,7 +136,7 @@ def _rows(
     unknown = without_id(text["animal"])
     nowhere = is_missing(text["detector"], table.style) & is_missing(text["x"], table.style)
     alone = ~pd.Series(sessions).duplicated(keep=False).to_numpy()
-    empty = mapped(text["animal"], lambda word: word.casefold() == no_capture.casefold(), bool)
+    empty = marks_no_capture(text["animal"], no_capture)
     empty |= unknown & alone & (nowhere | (text["detector"] == "0"))
     left_out = (others | unidentified(table, unknown & ~empty & ~others)) & ~empty
     unknown &= ~left_out

@@ -10,6 +10,7 @@ from secrjax.io.problems import Problems, counted, doubt
 from secrjax.io.tables.covariates import is_missing
 from secrjax.io.tables.numbers import to_numbers
 from secrjax.io.tables.roles import key
+from secrjax.io.tables.slash import at_slash
 from secrjax.io.tables.table import DATE, NUMBER, Cells, Column, Table, mapped, mostly
 
 _DAYS = r"(n|num|total|trap|camera|cam|active|operational)*(days|nights)(active|operational|operating)?"
@@ -17,7 +18,6 @@ _USAGE = re.compile(
     rf"(trap|total|sampling)?(usage|useage|effort|used|operation|oper)(string|history|matrix)?\d*|{_DAYS}"
     r"|(x|v|o|s|k|occ|occasion|so|use|eff|day|night|week|period|visit|check)?\d+|unnamed\d+"
 )
-_SLASHED = re.compile(r"([\d.,\s]*)/\s*(.*)")
 _TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 
 
@@ -31,7 +31,7 @@ def split_spare(table: Table, covariates: list[str]) -> tuple[list[Column], list
     spare = table.spare()
     aligned = len(table.header) == table.width
     titles = [name for i, name in enumerate(table.header) if i not in table.roles.values()]
-    before, after = _at_slash(spare)
+    before, after = at_slash(spare)
     if after is not None and aligned and spare[len(spare) - len(after) - 1].position < table.roles["x"]:
         before, after = before + after, None  # the columns are in another order, so only names can tell
     if after and not any(after[-1].cells) and is_usage(after[0].name):
@@ -80,12 +80,6 @@ def split_spare(table: Table, covariates: list[str]) -> tuple[list[Column], list
             "`trap_columns.usage` if they are effort, or else in `trap_covariates`."
         )
     return _in_order(usage), [one for one in before if one not in usage]
-
-
-def without_slash(columns: list[Column]) -> list[Column]:
-    """The columns, less the slash that stands before the covariates."""
-    before, after = _at_slash(columns)
-    return before + (after or [])
 
 
 def read_usage(
@@ -165,31 +159,6 @@ def _are_days(column: Column, occasions: int | None) -> bool:
     too_short = occasions is not None and occasions > max(lengths)
     one_occasion = occasions == 1 and (len(lengths) > 1 or key(column.name) != "usage")
     return bool(odd) or one_occasion or (too_short and len(lengths) > 1)
-
-
-def _at_slash(columns: list[Column]) -> tuple[list[Column], list[Column] | None]:
-    """The columns before and after a slash, which may be glued to either; None after, if there is none."""
-    for place, column in enumerate(columns):
-        if column.name == "/" and not any(column.cells):
-            return columns[:place], columns[place + 1 :]
-        if mostly(
-            column.cells,
-            lambda text: (
-                _SLASHED.fullmatch(text)
-                and not re.fullmatch(r"\d\d?/\d.*", text)
-                and not DATE.fullmatch(text)
-            ),
-        ):
-            found = [_SLASHED.fullmatch(text) for text in column.cells]
-            left = np.array([one[1].strip() if one else "" for one in found], object)
-            right = np.array(
-                [one[2] if one else text for one, text in zip(found, column.cells, strict=True)], object
-            )
-            first, _, last = column.name.rpartition("/")
-            before = [replace(column, name=first.strip(), cells=left)] * any(left)
-            after = [replace(column, name=last.strip(), cells=right)] * any(right)
-            return columns[:place] + before, after + columns[place + 1 :]
-    return columns, None
 
 
 def _stays_usage(column: Column, others_named: bool, named: bool, theirs: set[str]) -> bool:

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import secrjax as sj
-from secrjax.io.tables.text import read_text
 
 USED = "A1 0 0 10\nA2 30 0 01\n"
 
@@ -110,12 +109,6 @@ def test_an_animal_with_two_sexes_keeps_the_first_unless_told(read):
 def test_the_users_codes_are_missing_among_numbers(read):
     values = read("s a 1 A1 -999\ns b 1 A1 12.5\n", covariates=["mass"], missing=[-999]).covariates["mass"]
     np.testing.assert_array_equal(values, [np.nan, 12.5])
-
-
-def test_a_guessed_code_page_is_stated(write):
-    with pytest.warns(sj.DataWarning, match="`encoding`"):
-        read_text(write("cyrillic.txt", "медведь бурый\n".encode("cp1251")))
-    assert read_text(write("cyrillic.txt", "медведь\r".encode("cp1251")), "cp1251") == "медведь\n"
 
 
 def test_endless_deployments_are_refused_before_allocating(read):

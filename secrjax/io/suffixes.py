@@ -1,0 +1,15 @@
+"""The kinds of file that are known by the end of their name."""
+
+from os import PathLike
+from pathlib import Path
+
+MARK = (".inp",)
+R = (".rdata", ".rda", ".rds")
+RASTER = (".tif", ".tiff", ".asc", ".img", ".grd", ".nc", ".bil", ".jp2")
+VECTOR = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".gml", ".fgb", ".zip")
+WORKBOOK = (".xlsx", ".xlsm")
+
+
+def of(source: object) -> str:
+    """The suffix in lower case; "" for what is not a path."""
+    return Path(source).suffix.lower() if isinstance(source, str | PathLike) else ""

@@ -1,0 +1,1 @@
+"""When each detector was set: columns of usage, and dates of deployment."""

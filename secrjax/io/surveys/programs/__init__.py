@@ -1,0 +1,1 @@
+"""The data of other programs, turned into tables of captures and detectors."""
