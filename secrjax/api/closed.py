@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from secrjax.api.comparison import compare, lr_test
+from secrjax.api.model import Model
 from secrjax.api.runs import Fits, fit_many
 from secrjax.closed.abundance import log_normal_limits
-from secrjax.closed.summary import as_histories
+from secrjax.closed.classical.summary import as_histories
 from secrjax.data.capthist import Capthist
 from secrjax.data.histories import Histories
-from secrjax.design.model import Model
 from secrjax.errors import FitError, FitWarning, ModelError, choice, listing
-from secrjax.inference import tables
-from secrjax.inference.compare import compare
-from secrjax.inference.lrt import lr_test
-from secrjax.inference.nesting import is_nested
+from secrjax.estimation import tables
+from secrjax.inference.comparison.nesting import is_nested
+from secrjax.results.fit import solution_of
 
 STANDARD = {
     "M0": "p ~ 1",
@@ -93,10 +93,12 @@ def fit_closed_set(
 
 def _tests(fits: Fits, replicates: int, seed: int | None) -> pd.DataFrame:
     rows = {}
-    fitted = [name for name, fit in fits.items() if fit._estimate.stationary]
+    fitted = [name for name, fit in fits.items() if solution_of(fit).estimate.stationary]
     for simple, rich in permutations(fitted, 2):
         few, many = fits[simple], fits[rich]
-        if few.n_parameters < many.n_parameters and is_nested(few._problem, many._problem):
+        if few.n_parameters < many.n_parameters and is_nested(
+            solution_of(few).problem, solution_of(many).problem
+        ):
             try:
                 rows[simple, rich] = lr_test(few, many, replicates=replicates, seed=seed)
             except FitError as error:

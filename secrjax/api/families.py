@@ -1,15 +1,45 @@
-"""Which family's `Problem` a model needs."""
+"""Which family's problem, fit and scenario a model needs."""
 
 from collections.abc import Mapping
-from typing import Any
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
 
+from secrjax.api.model import Model
 from secrjax.data.capthist import Capthist
 from secrjax.data.histories import Histories
-from secrjax.design.model import Model
 from secrjax.errors import ModelError
-from secrjax.inference.devices import COMPUTE_OPTIONS, Compute
-from secrjax.inference.problem import Problem
-from secrjax.spatial.problem import SpatialProblem
+from secrjax.estimation.problem import Problem
+from secrjax.estimation.solution import Solution
+from secrjax.runtime.devices import COMPUTE_OPTIONS, Compute
+
+
+class Family(NamedTuple):
+    """A family's classes, by name so that only the one in use is imported. `located` ones take a mask."""
+
+    problem: str
+    fit: str
+    scenario: str
+    located: bool = False
+
+
+def _family(folder: str, stem: str, fit: str | None = None, located: bool = False) -> Family:
+    home = f"secrjax.{folder}"
+    return Family(
+        f"{home}.problem:{stem}Problem",
+        f"{home}.fit:{fit or stem}Fit",
+        f"{home}.scenario:{stem}Scenario",
+        located,
+    )
+
+
+FAMILIES = {
+    "spatial": _family("spatial", "Spatial", located=True),
+    "closed": _family("closed", "Closed"),
+    **dict.fromkeys(("cjs", "multistate", "recovery", "live-dead"), _family("openpop", "Open")),
+    "js": _family("openpop", "Open", "JollySeber"),
+    "pradel": _family("openpop", "Open", "Pradel"),
+    "robust": _family("openpop", "Open", "Robust"),
+}
 
 
 def split_options(specification: tuple[str | Model, ...], options: dict[str, Any]) -> tuple[Model, Compute]:
@@ -32,18 +62,19 @@ def require_data(data: Any) -> None:
 def make_problem(data: Any, model: Model, compute: Compute, mask: Any = None) -> Problem:
     require_data(data)
     compute.require_device()
-    if model.family == "spatial":
-        if isinstance(data, Histories):
-            raise ModelError('These histories have no locations; choose a family such as "closed" or "cjs".')
-        return SpatialProblem(data, model, compute, mask)
-    histories = data.histories() if isinstance(data, Capthist) else data
-    if model.family == "closed":
-        from secrjax.closed.problem import ClosedProblem
+    family = FAMILIES[model.family]
+    if not family.located:
+        return resolve_name(family.problem)(
+            data.histories() if isinstance(data, Capthist) else data, model, compute
+        )
+    if isinstance(data, Histories):
+        raise ModelError('These histories have no locations; choose a family such as "closed" or "cjs".')
+    return resolve_name(family.problem)(data, model, compute, mask)
 
-        return ClosedProblem(histories, model, compute)
-    from secrjax.openpop.problem import OpenProblem
 
-    return OpenProblem(histories, model, compute)
+def make_fit(solution: Solution) -> Any:
+    """The `Fit` of its family."""
+    return resolve_name(FAMILIES[solution.problem.model.family].fit)(solution)
 
 
 def checked_models(models: Any) -> Mapping[str, Model]:

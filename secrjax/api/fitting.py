@@ -4,12 +4,12 @@ import time
 import warnings
 from typing import TYPE_CHECKING, Any, Literal, overload
 
-from secrjax.api.families import make_problem, split_options
+from secrjax.api.families import make_fit, make_problem, split_options
+from secrjax.api.model import Model
 from secrjax.data.capthist import Capthist
 from secrjax.data.histories import Histories
-from secrjax.design.model import Model
-from secrjax.inference.likelihood import Likelihood
-from secrjax.inference.search import solve
+from secrjax.estimation.likelihood import Likelihood
+from secrjax.estimation.search import solve
 
 if TYPE_CHECKING:
     from secrjax.closed.fit import ClosedFit
@@ -38,9 +38,9 @@ def fit(data: Capthist | Histories, *formulas: str | Model, mask: Any = None, **
     """
     began = time.perf_counter()
     result = solve(make_problem(data, *split_options(formulas, options), mask), began=began)
-    for doubt in result._doubts:
+    for doubt in result.doubts:
         warnings.warn(doubt, stacklevel=2)
-    return result
+    return make_fit(result)
 
 
 def likelihood(

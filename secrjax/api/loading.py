@@ -4,18 +4,13 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from secrjax.api.families import make_problem
-from secrjax.data.capthist import Capthist, Session
-from secrjax.data.histories import Histories
-from secrjax.data.mask import Mask
-from secrjax.data.traps import Traps
-from secrjax.design.model import Model, written
+from secrjax.api.families import make_fit, make_problem
+from secrjax.api.model import Model
+from secrjax.design.specification import written
 from secrjax.errors import ModelError
-from secrjax.inference import archive
-from secrjax.inference.devices import Compute
-from secrjax.inference.record import restore
-
-_CLASSES = {one.__name__: one for one in (Traps, Session, Capthist, Histories, Mask)}
+from secrjax.results import archive
+from secrjax.results.saving import restore
+from secrjax.runtime.devices import Compute
 
 
 def load(path: str | os.PathLike[str], *, detectfn: Callable[..., Any] | None = None, **compute: Any) -> Any:
@@ -27,7 +22,7 @@ def load(path: str | os.PathLike[str], *, detectfn: Callable[..., Any] | None = 
     options = Compute.from_options(compute)
     options.require_device()
     with archive.reading(path):
-        saved = archive.read(path, _CLASSES)
+        saved = archive.read(path)
         stored = saved["model"]
         if bool(stored["custom_detectfn"]) != callable(detectfn):
             own = f'the user\'s detection function "{stored["custom_detectfn"]}"; pass it as detectfn'
@@ -38,7 +33,7 @@ def load(path: str | os.PathLike[str], *, detectfn: Callable[..., Any] | None = 
         model = Model(*formulas, **stored["options"] | ({"detectfn": detectfn} if detectfn else {}))
         fit = restore(make_problem(saved["data"], model, options, **saved["setting"]), saved)
         if detectfn:
-            values = fit._estimate.values
-            if not abs(fit._problem.objective(values).value_and_gradient(values)[0] - fit.loglik) < 1e-3:
+            values = fit.estimate.values
+            if not abs(fit.problem.objective(values).value_and_gradient(values)[0] - fit.loglik) < 1e-3:
                 raise ModelError("that detection function does not give the saved log likelihood.")
-        return fit
+        return make_fit(fit)

@@ -8,17 +8,19 @@ from concurrent.futures import Executor
 from itertools import product
 from typing import Any, NamedTuple
 
-from secrjax.api.families import checked_models, make_problem, require_data, split_options
+from secrjax.api.families import FAMILIES, checked_models, make_fit, make_problem, require_data, split_options
+from secrjax.api.model import OPTIONS, Model
 from secrjax.api.store import Store
 from secrjax.data.buffer import buffer_masks
 from secrjax.data.capthist import Capthist
 from secrjax.design.formula import parse
-from secrjax.design.model import OPTIONS, Model
+from secrjax.design.specification import Specification
 from secrjax.errors import FitWarning, LimitError, ModelError
-from secrjax.inference.devices import Compute
-from secrjax.inference.fit import Fit
-from secrjax.inference.search import embed, solve
-from secrjax.inference.tasks import spread
+from secrjax.estimation.search import embed, solve
+from secrjax.estimation.solution import Solution
+from secrjax.results.fit import Fit, solution_of
+from secrjax.runtime.devices import Compute
+from secrjax.runtime.tasks import spread
 
 MOST_MODELS = 10_000
 
@@ -86,7 +88,7 @@ def fit_many(
     compute = split_options((), options)[1]
     compute.require_device()
     models = {name: split_options((model,), options)[0] for name, model in checked_models(models).items()}
-    spatial = any(model.family == "spatial" for model in models.values())
+    spatial = any(FAMILIES[model.family].located for model in models.values())
     if mask is None and spatial and isinstance(data, Capthist):
         mask = buffer_masks(data, None, None)
     store = Store(out, data, mask, compute)
@@ -109,14 +111,14 @@ def fit_many(
     return fits
 
 
-def _fit_one(data: Any, model: Model, compute: Compute, mask: Any, donor: Fit | None) -> Fit:
+def _fit_one(data: Any, model: Model, compute: Compute, mask: Any, donor: Solution | None) -> Fit:
     began = time.perf_counter()
     problem = make_problem(data, model, compute, mask)
-    return solve(problem, embed(donor, problem) if donor else None, began)
+    return make_fit(solve(problem, embed(donor, problem) if donor else None, began))
 
 
 def _doubts(outcome: Fit | Exception) -> Iterator[FitWarning]:
-    yield from outcome._doubts if isinstance(outcome, Fit) else [FitWarning(f"failed. {outcome}")]
+    yield from solution_of(outcome).doubts if isinstance(outcome, Fit) else [FitWarning(f"failed. {outcome}")]
 
 
 class _Outline(NamedTuple):
@@ -126,7 +128,7 @@ class _Outline(NamedTuple):
     terms: set[tuple[str, str]]
 
 
-def _outline(model: Model) -> _Outline:
+def _outline(model: Specification) -> _Outline:
     try:
         terms = {
             (side[0], variable) for side in model.formulas.items() for variable in parse(*side).variables
@@ -140,10 +142,8 @@ def _contains(rich: _Outline, simple: _Outline) -> bool:
     return simple.terms < rich.terms and rich.options == simple.options
 
 
-def _donor(model: Model, done: Mapping[str, Any]) -> Fit | None:
-    usable = [fit for fit in done.values() if isinstance(fit, Fit) and fit._estimate.converged]
-    own = _outline(model)
-    simpler = [
-        fit for fit in usable if _contains(own, _outline(fit.model)) and not fit._problem.latent_classes()
-    ]
-    return max(simpler, key=lambda fit: fit.loglik, default=None)
+def _donor(model: Model, done: Mapping[str, Any]) -> Solution | None:
+    solutions, own = [solution_of(fit) for fit in done.values() if isinstance(fit, Fit)], _outline(model)
+    usable = [one for one in solutions if one.estimate.converged and not one.problem.latent_classes()]
+    simpler = [one for one in usable if _contains(own, _outline(one.problem.model))]
+    return max(simpler, key=lambda one: one.loglik, default=None)

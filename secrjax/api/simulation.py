@@ -1,17 +1,25 @@
 """Simulate data from stated true values."""
 
 from collections.abc import Mapping
-from typing import Any
+from pkgutil import resolve_name
+from typing import Any, Protocol
 
-from secrjax.api.families import split_options
-from secrjax.closed.scenario import ClosedScenario
-from secrjax.design.model import OPTIONS, Model
+import numpy as np
+
+from secrjax.api.families import FAMILIES, split_options
+from secrjax.api.model import OPTIONS, Model
 from secrjax.errors import ModelError
-from secrjax.inference.seeds import generator
-from secrjax.openpop.scenario import OpenScenario
-from secrjax.spatial.scenario import SpatialScenario
+from secrjax.runtime.seeds import generator
 
-Scenario = SpatialScenario | ClosedScenario | OpenScenario
+
+class Scenario(Protocol):
+    """The design and truth of a simulation; call it with a generator to draw data."""
+
+    def __call__(self, rng: np.random.Generator) -> Any: ...
+
+    @property
+    def truth(self) -> dict[str, float]:
+        """The real parameters that have a single value."""
 
 
 def simulate(
@@ -46,9 +54,9 @@ def make_scenario(
     options = {name: value for name, value in settings.items() if name in OPTIONS}
     rest = {name: value for name, value in settings.items() if name not in OPTIONS}
     model = split_options(design[traps is not None :], options)[0]
-    if model.family == "spatial":
-        return SpatialScenario(traps, model, occasions, coefficients or {}, **rest)
+    scenario = resolve_name(FAMILIES[model.family].scenario)
+    if FAMILIES[model.family].located:
+        return scenario(traps, model, occasions, coefficients or {}, **rest)
     if traps is not None:
         raise ModelError(f'family = "{model.family}" has no locations, so it takes no traps.')
-    scenario = ClosedScenario if model.family == "closed" else OpenScenario
     return scenario(model, occasions, coefficients or {}, rest)

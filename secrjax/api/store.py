@@ -10,13 +10,13 @@ from typing import Any
 
 from secrjax.api.families import make_problem
 from secrjax.api.loading import load
-from secrjax.design.model import Model
+from secrjax.api.model import Model
 from secrjax.errors import DataError, DataWarning, FitWarning, SecrjaxError
-from secrjax.inference.archive import digest
-from secrjax.inference.devices import Compute
-from secrjax.inference.fit import Fit
-from secrjax.inference.problem import Problem
-from secrjax.inference.record import model_record
+from secrjax.estimation.problem import Problem
+from secrjax.results.fit import Fit, solution_of
+from secrjax.results.saving import model_record
+from secrjax.runtime.devices import Compute
+from secrjax.runtime.digest import digest
 
 
 class Store:
@@ -44,7 +44,7 @@ class Store:
         with contextlib.suppress(SecrjaxError):
             own = model.detectfn if callable(model.detectfn) else None
             fit: Fit = load(path, detectfn=own, **vars(self._compute))
-            if _fingerprint(fit._problem) == _fingerprint(
+            if _fingerprint(solution_of(fit).problem) == _fingerprint(
                 make_problem(self._data, model, self._compute, self._mask)
             ):
                 return fit

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from secrjax.api.families import checked_models, make_problem
+from secrjax.api.families import checked_models, make_fit, make_problem
+from secrjax.api.model import Model
 from secrjax.api.simulation import Scenario, make_scenario
-from secrjax.design.model import Model
 from secrjax.errors import FitWarning, ModelError, SecrjaxError
-from secrjax.inference import tables
-from secrjax.inference.devices import Compute
-from secrjax.inference.search import solve
-from secrjax.inference.seeds import seeds_for
-from secrjax.inference.tasks import spread
+from secrjax.estimation import tables
+from secrjax.estimation.search import solve
+from secrjax.runtime.devices import Compute
+from secrjax.runtime.seeds import seeds_for
+from secrjax.runtime.tasks import spread
 
 _REPLICATES_IN_A_TASK = 10
 _COUNTS = ("animals", "detections")
@@ -90,8 +90,8 @@ def _replicates(
                 fit = solve(make_problem(data, model, compute, mask), review=False)
             except SecrjaxError:
                 continue
-            if fit._estimate.stationary:
-                table = fit.predict()
+            if fit.estimate.stationary:
+                table = make_fit(fit).predict()
                 rows += [
                     (name, *row)
                     for row in table.loc[~table.index.duplicated(keep=False), tables.COLUMNS].itertuples()

@@ -7,16 +7,16 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
+from secrjax.api.model import OPTIONS, Model
 from secrjax.api.runs import combinations
-from secrjax.design.model import OPTIONS, Model
 from secrjax.errors import DataError, SecrjaxError, suggestion
-from secrjax.inference.devices import COMPUTE_OPTIONS
 from secrjax.io.gis.masks import make_mask, read_mask
 from secrjax.io.histories.reader import read_histories
 from secrjax.io.paths import resolve_paths
 from secrjax.io.problems import Problems
 from secrjax.io.surveys.capthist import read_capthist
 from secrjax.io.tables.text import read_text
+from secrjax.runtime.devices import COMPUTE_OPTIONS
 
 
 class Config:

@@ -10,7 +10,7 @@ from secrjax.api.fitting import fit
 from secrjax.api.simulation import simulate
 from secrjax.data.buffer import buffer_masks
 from secrjax.data.traps import make_grid
-from secrjax.inference.devices import Compute
+from secrjax.runtime.devices import Compute
 
 LOGLIK_TOLERANCE, TOLERANCE_IN_SE = 2e-3, 0.03
 

@@ -9,12 +9,12 @@ import click
 from secrjax.api.families import make_problem
 from secrjax.cli.analysis import Analysis
 from secrjax.cli.fit import collecting
-from secrjax.cli.main import BAD_INPUT
+from secrjax.cli.status import BAD_INPUT
 from secrjax.data.capthist import Capthist
 from secrjax.data.columns import missing, sorted_labels
 from secrjax.errors import SecrjaxError, listing
-from secrjax.inference.devices import Compute
-from secrjax.inference.tables import readable
+from secrjax.estimation.tables import readable
+from secrjax.runtime.devices import Compute
 
 
 def run(path: Path) -> int:

@@ -11,12 +11,12 @@ import click
 
 from secrjax.api.runs import fit_many
 from secrjax.cli.analysis import Analysis
+from secrjax.cli.status import MODEL_FAILED
 from secrjax.cli.workers import executor_for
 from secrjax.errors import DataError, FitError, FitWarning, SecrjaxError, SecrjaxWarning
-from secrjax.inference.tables import readable
+from secrjax.estimation.tables import readable
 from secrjax.report.results import Results
-
-MODEL_FAILED = 1
+from secrjax.results.fit import solution_of
 
 
 def run(path: Path, as_json: bool, out: Path | None, workers: int, compute: dict[str, Any]) -> int:
@@ -45,7 +45,9 @@ def run(path: Path, as_json: bool, out: Path | None, workers: int, compute: dict
         from secrjax.report.folder import write_folder
 
         click.echo(f"The report is {write_folder(results, out)}", err=True)
-    return MODEL_FAILED * (bool(errors) or not all(fit._estimate.stationary for fit in fits.values()))
+    return MODEL_FAILED * (
+        bool(errors) or not all(solution_of(fit).estimate.stationary for fit in fits.values())
+    )
 
 
 @contextmanager

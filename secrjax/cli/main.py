@@ -10,9 +10,8 @@ from typing import Any
 import click
 
 import secrjax
+from secrjax.cli.status import BAD_INPUT
 from secrjax.errors import SecrjaxError
-
-BAD_INPUT = 2
 
 _file = click.Path(path_type=Path)
 _json = click.option(

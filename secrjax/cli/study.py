@@ -12,7 +12,7 @@ from secrjax.cli.analysis import Config
 from secrjax.cli.workers import executor_for
 from secrjax.data.traps import make_grid
 from secrjax.errors import DataError, SecrjaxError
-from secrjax.inference.tables import readable, records
+from secrjax.estimation.tables import readable, records
 from secrjax.io.surveys.capthist import read_traps
 
 

@@ -15,8 +15,12 @@ from secrjax.closed.scores import never_scores
 from secrjax.design.links import LOG
 from secrjax.design.parameters import Quantity, Vector
 from secrjax.design.rows import Indices
-from secrjax.inference.tables import normal_quantile
+from secrjax.estimation.tables import normal_quantile
 
+NONE_UNSEEN = 0.05
+"""Where the likelihood is flat in N with fewer uncaught animals than this, N is the number caught."""
+ENDLESS = 20
+"""Where it is flat with N this many times the number caught, it rises for ever."""
 Linked = tuple[Vector, NDArray[np.float64]]
 
 
@@ -82,3 +86,8 @@ def _horvitz_thompson(design: ClosedDesign, caught: Vector) -> Callable[[Vector]
 def _odds(log_never: Vector) -> Vector:
     """(1 - p*) / p*: the uncaught animals for each one caught."""
     return np.exp(log_never) / -np.expm1(np.minimum(log_never, -1e-300))
+
+
+def is_size(quantity: Quantity) -> bool:
+    """Whether it is N itself, and not one of N's coefficients."""
+    return quantity.name == "N" and quantity.link.name == "log"

@@ -11,7 +11,7 @@ import numpy as np
 from jax.nn import log_sigmoid, log_softmax, logsumexp
 from jaxtyping import Array, Bool, Float, Int
 
-from secrjax.inference.problem import Core
+from secrjax.estimation.objective import Core
 
 Data = Array | np.ndarray
 """A field: a NumPy array on the host, and JAX's own once it is on the device."""

@@ -16,11 +16,11 @@ from secrjax.design.formula import Formula, parse
 from secrjax.design.links import LOG, LOGIT
 from secrjax.design.matrix import Design
 from secrjax.design.mixture import Mixture
-from secrjax.design.model import Model
 from secrjax.design.parameters import Parameters, Vector
 from secrjax.design.rows import Indices, factor, frame
+from secrjax.design.specification import Specification
 from secrjax.errors import DataError, ModelError, choice, listing
-from secrjax.inference.devices import Compute
+from secrjax.runtime.devices import Compute
 
 FEWEST_UNSEEN = 0.5
 """A search starts with at least this many animals uncaught: nearer to none, its gradient vanishes."""
@@ -52,7 +52,7 @@ class ClosedDesign:
     `row[profile, occasion, state]` is its place in `matrix`, or -1 where that cannot occur.
     """
 
-    def __init__(self, histories: Histories, model: Model, compute: Compute) -> None:
+    def __init__(self, histories: Histories, model: Specification, compute: Compute) -> None:
         self.full, self.removal = model.likelihood == "full", model.removal
         self.sessions, self.occasions = histories.sessions, max(histories.occasions)
         caught = {name: column[histories.frequency > 0] for name, column in histories.covariates.items()}
@@ -118,7 +118,7 @@ class ClosedDesign:
             self.parameters[name].matrix, ((0, 0), (columns.start, self.parameters.size - columns.stop))
         )
 
-    def _sources(self, histories: Histories, model: Model) -> dict[str, dict[str, Any]]:
+    def _sources(self, histories: Histories, model: Specification) -> dict[str, dict[str, Any]]:
         """Every predictor, by what it describes; each formula is checked against them."""
         sessions, occasions = np.arange(len(self.sessions)), np.arange(self.occasions)
         by_occasion = {
@@ -149,7 +149,7 @@ class ClosedDesign:
                     raise DataError(f'Covariate "{name}" is missing for {kind} {where}; fill it in.')
         return merged
 
-    def _check(self, model: Model) -> None:
+    def _check(self, model: Specification) -> None:
         choice("the link of p", model.link.get("p", "logit"), ("logit", "log"))
         if model.formulas.get("N") or "N" in model.link:
             raise ModelError("N takes no formula or link: each session and group has an N of its own.")

@@ -1,48 +1,25 @@
 """A fitted closed-population model."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from secrjax.closed.abundance import log_normal_limits
+from secrjax.closed.abundance import is_size
 from secrjax.closed.core import animal_classes, occasion_classes
+from secrjax.closed.problem import ClosedProblem
 from secrjax.closed.profile import size_interval
 from secrjax.design.parameters import Quantity
 from secrjax.errors import ModelError, choice
-from secrjax.inference import tables
-from secrjax.inference.estimate import EXTREME, diagnose
-from secrjax.inference.fit import Fit
 from secrjax.inference.profile import profile_interval
-
-if TYPE_CHECKING:
-    from secrjax.closed.problem import ClosedProblem
-
-NONE_UNSEEN = 0.05
-"""Where the likelihood is flat in N with fewer uncaught animals than this, N is the number caught."""
-ENDLESS = 20
-"""Where it is flat with N this many times the number caught, it rises for ever."""
+from secrjax.results.fit import Fit
 
 
 class ClosedFit(Fit):
     """A fitted closed-population model. Print it for a summary."""
 
-    _problem: "ClosedProblem"
-
-    @property
-    def converged(self) -> bool:
-        """Whether the search reached a maximum with a finite N, strict but for parameters at a boundary.
-
-        N on the number caught is such a maximum, and so is p = 0 on an occasion with no captures.
-        """
-        estimate, parameters = self._estimate, self._problem.parameters
-        if estimate.converged or not estimate.stationary:
-            return estimate.converged
-        interior = parameters.constant({"p": 0.5, "N": NONE_UNSEEN * np.exp(EXTREME)})
-        sizes = self._columns(self._problem.session_sizes(), 0.95)["estimate"]
-        return not diagnose(estimate, parameters, interior)[1] and bool(np.isfinite(sizes).all())
+    _problem: ClosedProblem
 
     def abundance(self, level: float = 0.95, interval: str | None = None) -> pd.DataFrame:
         """N in each session, summed over any groups; `predict` has the N of each group.
@@ -58,7 +35,7 @@ class ClosedFit(Fit):
             raise ModelError('The conditional likelihood has no N to profile; use likelihood = "full".')
         if (level, interval) not in self._abundances:
             size = self._problem.session_sizes()
-            table = pd.DataFrame(self._columns(size, level), pd.Index(size.rows["session"]))
+            table = pd.DataFrame(self._solution.columns(size, level), pd.Index(size.rows["session"]))
             if interval == "profile" and self._estimate.stationary:
                 session = self._problem.design.profiles.session
                 table[["lower", "upper"]] = [
@@ -96,25 +73,8 @@ class ClosedFit(Fit):
     def _abundances(self) -> dict[tuple[float, str], pd.DataFrame]:
         return {}
 
-    def _columns(self, quantity: Quantity, level: float) -> dict[str, Any]:
-        """Where the likelihood is flat in N, the number at which the search stopped is not reported."""
-        columns = tables.wald_columns(quantity, self._estimate, level)
-        if not _is_size(quantity):
-            return columns
-        caught, unseen = quantity.shift, columns["estimate"] - quantity.shift
-        flat = self._estimate.unidentified(quantity.linked(self._estimate.values)[1])
-        ends = [unseen < NONE_UNSEEN, (unseen > ENDLESS * caught) & (caught > 0)]
-        columns["estimate"] = np.where(flat, np.select(ends, [caught, np.inf], np.nan), columns["estimate"])
-        if "N" not in self.model.fixed:
-            columns["lower"], columns["upper"] = log_normal_limits(
-                columns["estimate"], columns["se"], caught, level
-            )
-        if not self._estimate.stationary:
-            columns |= {name: np.full(len(flat), np.nan) for name in ("se", "lower", "upper")}
-        return columns
-
     def _limits(self, quantity: Quantity, row: int, level: float) -> tuple[float, float]:
-        if _is_size(quantity) and self._estimate.stationary:
+        if is_size(quantity) and self._estimate.stationary:
             return self._size_limits(self._problem.design.profiles.stratum == row, level)
         return profile_interval(self._problem, self._estimate, quantity, row, level)
 
@@ -134,8 +94,3 @@ class ClosedFit(Fit):
             "Real parameters": "Real parameters (Wald intervals)",
         }
         return {titles.get(title, title): table for title, table in super()._sections().items()}
-
-
-def _is_size(quantity: Quantity) -> bool:
-    """Whether it is N itself, and not one of N's coefficients."""
-    return quantity.name == "N" and quantity.link.name == "log"

@@ -11,24 +11,26 @@ from numpy.typing import NDArray
 from scipy.special import gammaln
 
 from secrjax.closed import starts
-from secrjax.closed.abundance import size_quantity, withheld
+from secrjax.closed.abundance import ENDLESS, NONE_UNSEEN, is_size, log_normal_limits, size_quantity, withheld
 from secrjax.closed.core import Capture, ClosedCore, Logits, RandomTimeCore, Unseen, occasion_classes
 from secrjax.closed.design import ClosedDesign
 from secrjax.closed.expected import expected_counts, loss_rates
-from secrjax.closed.fit import ClosedFit
 from secrjax.closed.patterns import Patterns
 from secrjax.closed.scores import never_scores, unidentified_sessions
 from secrjax.closed.simulate import MOST_ANIMALS, draw_histories, make_population
 from secrjax.data.histories import Histories
 from secrjax.design.classes import median_rows
-from secrjax.design.model import Model
 from secrjax.design.parameters import Quantity, Vector
+from secrjax.design.specification import Specification
 from secrjax.design.trend import trend_doubts
 from secrjax.errors import DataError, FitWarning, LimitError, ModelError, listing
-from secrjax.inference.devices import Compute
-from secrjax.inference.problem import Objective, Problem
-from secrjax.inference.programs import run
-from secrjax.inference.shapes import bucket, padded
+from secrjax.estimation import tables
+from secrjax.estimation.estimate import EXTREME, Estimate, diagnose
+from secrjax.estimation.objective import Objective
+from secrjax.estimation.problem import Problem
+from secrjax.runtime.devices import Compute
+from secrjax.runtime.programs import run
+from secrjax.runtime.shapes import bucket, padded
 
 MOST_ALLOCATIONS = 2**14
 """The most ways of putting occasions in classes that are summed where animals have classes too."""
@@ -37,9 +39,7 @@ MOST_ALLOCATIONS = 2**14
 class ClosedProblem(Problem):
     """Pledger's (2000) linear-logistic models, with N in the likelihood or conditional on capture."""
 
-    options = ("likelihood", "groups", "hcov", "starts", "removal", "quadrature")
-
-    def __init__(self, data: Histories, model: Model, compute: Compute) -> None:
+    def __init__(self, data: Histories, model: Specification, compute: Compute) -> None:
         super().__init__(data, model, compute)
         _check_data(data)
         self.design = design = ClosedDesign(data, model, compute)
@@ -51,7 +51,7 @@ class ClosedProblem(Problem):
             )
         if design.times and not design.full:
             raise ModelError(f'{design.times.predictor} needs likelihood = "full"; or use t, a fixed effect.')
-        self._take(data)
+        self.take_data(data)
         design.parameters.caught = self.caught
         if model.fixed.get("N", np.inf) < self.caught.max():
             raise ModelError(
@@ -62,7 +62,7 @@ class ClosedProblem(Problem):
         self._check_size()
         self._released = self.patterns.released
 
-    def _take(self, data: Histories) -> None:
+    def take_data(self, data: Histories) -> None:
         self.data, self.patterns = data, Patterns.of(data, self.design)
         self.caught = self.patterns.by_profile(len(self.design.profiles))
 
@@ -91,10 +91,6 @@ class ClosedProblem(Problem):
             *[f"hcov {model.hcov}"] * bool(model.hcov),
         ]
         return f"closed population, {', '.join(details)}"
-
-    @property
-    def fit_class(self) -> type[ClosedFit]:
-        return ClosedFit
 
     def core(self, near: NDArray[np.float64] | None = None) -> ClosedCore:
         design, patterns, capture = self.design, self.patterns, self.parameters["p"]
@@ -167,6 +163,34 @@ class ClosedProblem(Problem):
             *(mixture.quantity(self.parameters, newdata) for mixture in self.design.mixtures),
         ]
 
+    def columns(self, quantity: Quantity, estimate: Estimate, level: float) -> dict[str, Any]:
+        """Where the likelihood is flat in N, the number at which the search stopped is not reported."""
+        columns = tables.wald_columns(quantity, estimate, level)
+        if not is_size(quantity):
+            return columns
+        caught, unseen = quantity.shift, columns["estimate"] - quantity.shift
+        flat = estimate.unidentified(quantity.linked(estimate.values)[1])
+        ends = [unseen < NONE_UNSEEN, (unseen > ENDLESS * caught) & (caught > 0)]
+        columns["estimate"] = np.where(flat, np.select(ends, [caught, np.inf], np.nan), columns["estimate"])
+        if "N" not in self.model.fixed:
+            columns["lower"], columns["upper"] = log_normal_limits(
+                columns["estimate"], columns["se"], caught, level
+            )
+        if not estimate.stationary:
+            columns |= {name: np.full(len(flat), np.nan) for name in ("se", "lower", "upper")}
+        return columns
+
+    def converged(self, estimate: Estimate) -> bool:
+        """A maximum with a finite N, strict but for parameters at a boundary.
+
+        N on the number caught is such a maximum, and so is p = 0 on an occasion with no captures.
+        """
+        if estimate.converged or not estimate.stationary:
+            return estimate.converged
+        interior = self.parameters.constant({"p": 0.5, "N": NONE_UNSEEN * np.exp(EXTREME)})
+        sizes = self.columns(self.session_sizes(), estimate, 0.95)["estimate"]
+        return not diagnose(estimate, self.parameters, interior)[1] and bool(np.isfinite(sizes).all())
+
     def session_sizes(self) -> Quantity:
         """N in each session, summed over its groups."""
         rows = pd.DataFrame({"session": self.design.sessions})
@@ -205,7 +229,7 @@ class ClosedProblem(Problem):
         _check_data(data)
         self.obstacle()
         other = copy.copy(self)
-        other._take(data)
+        other.take_data(data)
         return other
 
     def obstacle(self) -> str | None:

@@ -6,23 +6,20 @@ arranged in another way. So each limit is confirmed by a search from all the mod
 """
 
 import warnings
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.optimize
 from numpy.typing import NDArray
 from scipy.special import softmax
 
+from secrjax.closed.problem import ClosedProblem
 from secrjax.design.parameters import Vector
 from secrjax.errors import FitWarning
-from secrjax.inference.estimate import Estimate
-from secrjax.inference.optimise import climb, maximise
-from secrjax.inference.problem import Objective
-from secrjax.inference.smoothing import Penalised
-from secrjax.inference.tables import normal_quantile
-
-if TYPE_CHECKING:
-    from secrjax.closed.problem import ClosedProblem
+from secrjax.estimation.bfgs import climb, maximise
+from secrjax.estimation.estimate import Estimate
+from secrjax.estimation.objective import Objective
+from secrjax.estimation.smoothing import Penalised
+from secrjax.estimation.tables import normal_quantile
 
 FEWEST = 1e-3
 """A lower limit with fewer uncaught animals than this is the number caught."""
@@ -35,7 +32,7 @@ Chosen = NDArray[np.bool_]
 
 
 def size_interval(
-    problem: "ClosedProblem", estimate: Estimate, strata: Chosen, level: float
+    problem: ClosedProblem, estimate: Estimate, strata: Chosen, level: float
 ) -> tuple[float, float]:
     """The least and greatest N that a likelihood ratio test does not reject; infinite for no greatest."""
     profile = _Profile(problem, estimate, strata, normal_quantile(level))
@@ -70,7 +67,7 @@ class _Held(Objective):
 class _Profile:
     """The signed root of the deviance, as a function of log(N - n)."""
 
-    def __init__(self, problem: "ClosedProblem", estimate: Estimate, strata: Chosen, quantile: float) -> None:
+    def __init__(self, problem: ClosedProblem, estimate: Estimate, strata: Chosen, quantile: float) -> None:
         self._problem, self._estimate, self._quantile = problem, estimate, quantile
         self._objective = Penalised(problem.objective(estimate.values), estimate.penalty)
         self._top = self._objective.value_and_gradient(estimate.values)[0]

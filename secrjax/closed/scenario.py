@@ -11,10 +11,10 @@ from secrjax.closed.simulate import MOST_ANIMALS, draw_histories, make_populatio
 from secrjax.data.columns import as_column
 from secrjax.data.histories import Histories
 from secrjax.data.limits import MOST_OCCASIONS
-from secrjax.design.model import Model
+from secrjax.design.specification import Specification
 from secrjax.design.truth import true_values
 from secrjax.errors import ModelError
-from secrjax.inference.devices import Compute
+from secrjax.runtime.devices import Compute
 
 _TABLES = ("covariates", "occasion_covariates", "session_covariates")
 
@@ -28,7 +28,11 @@ class ClosedScenario:
     """
 
     def __init__(
-        self, model: Model, occasions: Any, coefficients: Mapping[str, Any], settings: Mapping[str, Any]
+        self,
+        model: Specification,
+        occasions: Any,
+        coefficients: Mapping[str, Any],
+        settings: Mapping[str, Any],
     ) -> None:
         real = dict(settings)
         tables: list[Any] = [{} if (table := real.pop(name, None)) is None else table for name in _TABLES]

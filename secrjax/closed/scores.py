@@ -8,7 +8,7 @@ from scipy.special import logsumexp, softmax
 from secrjax.closed.design import ClosedDesign
 from secrjax.design.parameters import Vector
 from secrjax.design.rows import Indices
-from secrjax.inference.estimate import loads_on
+from secrjax.estimation.estimate import loads_on
 
 MOST_PROFILES_PROBED = 400
 _RANK_TOLERANCE = 1e-11

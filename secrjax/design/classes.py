@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from secrjax.data.columns import Columns
 from secrjax.design.formula import parse
 from secrjax.design.mixture import Mixture
-from secrjax.design.model import Model
 from secrjax.design.parameters import Parameter, Parameters, Vector
 from secrjax.design.rows import Indices, factor, frame, levels_of
+from secrjax.design.specification import Specification
 from secrjax.errors import ModelError, listing, suggestion
 
 NORMAL_EFFECT = "hnormal"
@@ -21,7 +21,7 @@ NORMAL_EFFECT = "hnormal"
 class Classes:
     """`table` has a row for each class, the node varying fastest. `finite` is its class of the mixture."""
 
-    def __init__(self, model: Model, covariates: Columns) -> None:
+    def __init__(self, model: Specification, covariates: Columns) -> None:
         """`covariates` are those of the animals that were caught."""
         self.mixture, self.hcov = animal_mixture(model, covariates), model.hcov
         self.normal = any(NORMAL_EFFECT in parse(*side).variables for side in model.formulas.items())
@@ -66,7 +66,7 @@ class Classes:
         return self.mixture.order(parameters, values) if self.mixture and not self.hcov else values
 
 
-def animal_mixture(model: Model, covariates: Columns) -> Mixture | None:
+def animal_mixture(model: Specification, covariates: Columns) -> Mixture | None:
     """The finite mixture of the formulas, whose classes are the levels of `hcov` where there is one."""
     mixture = Mixture.find(model)
     if model.hcov is None:

@@ -12,9 +12,9 @@ from scipy.special import log_softmax, logsumexp, softmax
 
 from secrjax.design.formula import parse
 from secrjax.design.links import LOGIT
-from secrjax.design.model import Model
 from secrjax.design.parameters import Parameters, Quantity, Vector
 from secrjax.design.rows import factor
+from secrjax.design.specification import Specification
 from secrjax.errors import ModelError, listing
 
 MOST_CLASSES = 20
@@ -29,7 +29,7 @@ class Mixture:
     weight: str = "pmix"
 
     @classmethod
-    def find(cls, model: Model, prefix: str = "h", weight: str = "pmix") -> "Mixture | None":
+    def find(cls, model: Specification, prefix: str = "h", weight: str = "pmix") -> "Mixture | None":
         """The mixture that the formulas ask for with `prefix` and a number of classes, if any."""
         variables = {name for side in model.formulas.items() for name in parse(*side).variables}
         found = sorted(name for name in variables if re.fullmatch(rf"{prefix}([2-9]|[1-9]\d+)", name))
@@ -50,7 +50,7 @@ class Mixture:
         crossed = rows.iloc[np.repeat(np.arange(len(rows)), len(classes))].reset_index(drop=True)
         return crossed.assign(**{self.predictor: factor(np.tile(classes, len(rows)), self.levels)})
 
-    def add_weights(self, parameters: Parameters, model: Model, rows: pd.DataFrame) -> None:
+    def add_weights(self, parameters: Parameters, model: Specification, rows: pd.DataFrame) -> None:
         """Add the multinomial logit: each class but the first gets its own copy of the weight's formula."""
         terms = model.formulas.get(self.weight, "1")
         formula = parse(self.weight, terms)

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from secrjax.design.formula import parse
 from secrjax.design.links import LINKS, Link
 from secrjax.design.matrix import Design, Penalty
-from secrjax.design.model import Model
 from secrjax.design.rows import frame
+from secrjax.design.specification import Specification
 from secrjax.errors import ModelError, choice, listing, suggestion
 
 Vector = NDArray[np.float64]
@@ -95,7 +95,7 @@ class Parameter:
 class Parameters(Mapping[str, Parameter]):
     """The parameters of one model, in the order of their coefficients."""
 
-    def __init__(self, model: Model, names: Collection[str]) -> None:
+    def __init__(self, model: Specification, names: Collection[str]) -> None:
         """`names` are all the parameters that the model may mention."""
         self._model = model
         self._parameters: dict[str, Parameter] = {}

@@ -1,1 +1,1 @@
-"""Fit and question any likelihood."""
+"""Questions to a solved problem, for any family."""

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from secrjax.design.parameters import Quantity, Vector
 from secrjax.errors import FitError, FitWarning
-from secrjax.inference.estimate import Estimate
-from secrjax.inference.optimise import maximise
-from secrjax.inference.problem import Objective, Problem
-from secrjax.inference.smoothing import Penalised
-from secrjax.inference.tables import normal_quantile
+from secrjax.estimation.bfgs import maximise
+from secrjax.estimation.estimate import Estimate
+from secrjax.estimation.objective import Objective
+from secrjax.estimation.problem import Problem
+from secrjax.estimation.smoothing import Penalised
+from secrjax.estimation.tables import normal_quantile
 
 REACH = 16.0
 """How far a profile is followed on the link scale before that end is called open: a factor of 10 million."""

@@ -9,8 +9,8 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool, Float, Int
 
 from secrjax.design.links import LINKS
-from secrjax.inference.problem import Core
-from secrjax.openpop.family import Family, Observations, Real, Secondary, Transitions
+from secrjax.estimation.objective import Core
+from secrjax.openpop.models.family import Family, Observations, Real, Secondary, Transitions
 
 UNUSED = 0.5
 """Stands for a parameter wherever it does not apply, and keeps the derivatives there finite."""

@@ -1,22 +1,17 @@
 """Fitted open-population models, and their derived tables."""
 
-import time
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from secrjax.design.links import LOG, LOGIT, Link
-from secrjax.errors import FitWarning
-from secrjax.inference import tables
-from secrjax.inference.estimate import EXTREME, Estimate
-from secrjax.inference.fit import Fit
+from secrjax.estimation import tables
 from secrjax.openpop.expected import numbers
-from secrjax.openpop.redundancy import redundancy
-
-if TYPE_CHECKING:
-    from secrjax.openpop.problem import OpenProblem
+from secrjax.openpop.problem import OpenProblem
+from secrjax.results.fit import Fit
 
 
 def _table(
@@ -38,43 +33,7 @@ def _joined(*parts: pd.DataFrame) -> pd.DataFrame:
 class OpenFit(Fit):
     """A fitted open-population model. Confounded coefficients count once, and have no standard error."""
 
-    _problem: "OpenProblem"
-
-    def __init__(
-        self,
-        problem: "OpenProblem",
-        estimate: Estimate,
-        n_parameters: float,
-        doubts: list[FitWarning],
-        seconds: float,
-    ) -> None:
-        began, self._local, self._redundancy = time.perf_counter(), estimate, None
-        if (
-            estimate.stationary
-            and estimate.flat.size
-            and not estimate.smoothing
-            and _bounded(problem, estimate)
-        ):
-            found = redundancy(problem)
-            rank = problem.parameters.size - (found.directions.shape[1] if found else 0)
-            # A fit that is loaded comes with the count and the doubt that it was saved with.
-            known = found is not None and found.sentence in map(str, doubts)
-            if found and (known or rank < n_parameters):
-                self._redundancy, estimate, n_parameters = found, found.applied(estimate), rank
-                doubts = doubts if known else [*doubts, FitWarning(found.sentence)]
-            seconds += 0 if known else time.perf_counter() - began
-        super().__init__(problem, estimate, n_parameters, doubts, seconds)
-
-    @property
-    def converged(self) -> bool:
-        """Whether the search reached a maximum. It may lie on a ridge or a boundary: see `warnings`."""
-        return self._estimate.stationary
-
-
-def _bounded(problem: "OpenProblem", estimate: Estimate) -> bool:
-    """Whether some parameter is far enough out for a ridge to pass for a boundary."""
-    free = [one for one in problem.parameters.values() if not one.fixed]
-    return problem.layout.counted or any(np.abs(one.linked(estimate.values)).max() > EXTREME for one in free)
+    _problem: OpenProblem
 
 
 class _CountingFit(OpenFit):
@@ -83,8 +42,8 @@ class _CountingFit(OpenFit):
         """The table of `expected.numbers`, and its standard errors by the delta method."""
         values = self._estimate.values
         jacobian, (estimate, variance) = self._problem.run(numbers, values)
-        se = np.sqrt(self._local.se(jacobian[..., : len(values)]) ** 2 + variance)
-        if found := self._redundancy:
+        se = np.sqrt(replace(self._estimate, ridges=None).se(jacobian[..., : len(values)]) ** 2 + variance)
+        if found := self._estimate.ridges:
             se[found.moves(self._problem.run(numbers, found.point)[0][..., : len(values)])] = np.nan
         return estimate, se
 

@@ -12,7 +12,7 @@ from secrjax.data.columns import missing
 from secrjax.design.formula import Formula
 from secrjax.design.rows import Indices, distinct_rows, factor, frame
 from secrjax.errors import DataError, ModelError
-from secrjax.openpop.family import Slot
+from secrjax.openpop.models.family import Slot
 from secrjax.openpop.study import Study
 
 PROFILE, CLASS, STEP, STATE, DESTINATION = range(5)

@@ -10,13 +10,14 @@ from secrjax.design.formula import parse
 from secrjax.design.links import LOG
 from secrjax.design.parameters import Parameters
 from secrjax.design.rows import Indices, distinct_rows, factor, frame
+from secrjax.design.specification import applies
 from secrjax.errors import ModelError, listing
-from secrjax.inference.devices import Compute
-from secrjax.inference.shapes import bucket, padded
 from secrjax.openpop.core import OpenCore, Profiles, Records
-from secrjax.openpop.family import Secondary, Slot
 from secrjax.openpop.grid import RAGGED, Grid
+from secrjax.openpop.models.family import Secondary, Slot
 from secrjax.openpop.study import Study
+from secrjax.runtime.devices import Compute
+from secrjax.runtime.shapes import bucket, padded
 
 _BYTES_PER_ENTRY = 128
 """A float64, with the copies of it that second derivatives keep."""
@@ -32,7 +33,7 @@ class Layout:
     def __init__(self, study: Study, compute: Compute) -> None:
         self.study, self._compute = study, compute
         family, histories = study.family, study.histories
-        self.counted = "likelihood" in family.options and study.model.likelihood == "full"
+        self.counted = applies("likelihood", study.model) and study.model.likelihood == "full"
         keys = [
             study.profile,
             study.known,

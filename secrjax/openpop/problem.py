@@ -11,29 +11,30 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from secrjax.data.histories import Histories
-from secrjax.design.model import Model
 from secrjax.design.parameters import Quantity, Vector
-from secrjax.errors import FitWarning, ModelError, listing
-from secrjax.inference.devices import Compute
-from secrjax.inference.fit import Fit
-from secrjax.inference.problem import Objective, Problem
-from secrjax.inference.programs import Program, place, run
-from secrjax.inference.shapes import padded
+from secrjax.design.specification import Specification, applies
+from secrjax.errors import FitWarning, listing
+from secrjax.estimation.estimate import EXTREME, Estimate, Ridges
+from secrjax.estimation.objective import Objective
+from secrjax.estimation.problem import Problem
 from secrjax.openpop import goodness, quantities
-from secrjax.openpop.cjs import CormackJollySeber
 from secrjax.openpop.core import OpenCore, along
 from secrjax.openpop.draw import Draw, Population, impossible
 from secrjax.openpop.expected import Expected, expected
-from secrjax.openpop.family import Family
-from secrjax.openpop.fit import JollySeberFit, OpenFit, PradelFit, RobustFit
-from secrjax.openpop.js import JollySeber
 from secrjax.openpop.layout import Layout
-from secrjax.openpop.live_dead import LiveDead
-from secrjax.openpop.multistate import Multistate
-from secrjax.openpop.pradel import Pradel
-from secrjax.openpop.recovery import Recovery
-from secrjax.openpop.robust import Robust
+from secrjax.openpop.models.cjs import CormackJollySeber
+from secrjax.openpop.models.family import Family
+from secrjax.openpop.models.js import JollySeber
+from secrjax.openpop.models.live_dead import LiveDead
+from secrjax.openpop.models.multistate import Multistate
+from secrjax.openpop.models.pradel import Pradel
+from secrjax.openpop.models.recovery import Recovery
+from secrjax.openpop.models.robust import Robust
+from secrjax.openpop.redundancy import redundancy
 from secrjax.openpop.study import Study
+from secrjax.runtime.devices import Compute
+from secrjax.runtime.programs import Program, place, run
+from secrjax.runtime.shapes import padded
 
 FAMILIES: dict[str, type[Family]] = {
     "cjs": CormackJollySeber,
@@ -44,7 +45,6 @@ FAMILIES: dict[str, type[Family]] = {
     "live-dead": LiveDead,
     "robust": Robust,
 }
-_FITS: dict[str, type[Fit]] = {"js": JollySeberFit, "pradel": PradelFit, "robust": RobustFit}
 MIXTURE_STARTS = 6
 MULTISTATE_STARTS = 3
 
@@ -73,17 +73,14 @@ class ByColumn(Objective):
 class OpenProblem(Problem):
     """`like` is the problem of the real data, if these are a replicate of them."""
 
-    options = ("groups", "hcov", "starts", "likelihood", "emigration")
     counts_rank = True
     resamples_fixed_catch = True
 
     def __init__(
-        self, data: Histories, model: Model, compute: Compute, like: "OpenProblem | None" = None
+        self, data: Histories, model: Specification, compute: Compute, like: "OpenProblem | None" = None
     ) -> None:
         super().__init__(data, model, compute)
         self.family = FAMILIES[model.family].of(model, data)
-        for name in sorted(model.options.keys() & set(self.options) - set(self.family.options)):
-            raise ModelError(f'{name} does not apply to family = "{model.family}"; leave it out.')
         self.study: Study = Study(data, model, self.family, like.study.labels if like else None)
         self.layout = Layout(self.study, compute)
         self.mixture = self.study.labels.mixture
@@ -92,7 +89,7 @@ class OpenProblem(Problem):
 
     @property
     def kind(self) -> str:
-        form = f"{self.model.likelihood} " if "likelihood" in self.family.options else ""
+        form = f"{self.model.likelihood} " if applies("likelihood", self.model) else ""
         counted = self.layout.counted and self.study.grouped
         groups = f", N by {listing(sorted(self.model.groups))}" if counted else ""
         classes = f", classes known from {self.model.hcov}" if self.model.hcov else ""
@@ -101,10 +98,6 @@ class OpenProblem(Problem):
             if form
             else f"{self.family.title} likelihood{classes}"
         )
-
-    @property
-    def fit_class(self) -> type[Fit]:
-        return _FITS.get(self.model.family, OpenFit)
 
     @property
     def tied(self) -> dict[str, str]:
@@ -175,6 +168,18 @@ class OpenProblem(Problem):
             uncaught = parameters.quantity("f0", self.layout.cells())
             found.append(replace(uncaught, name="N", shift=self.layout.sample.ravel()))
         return found
+
+    def converged(self, estimate: Estimate) -> bool:
+        return estimate.stationary
+
+    def ridges(self, estimate: Estimate) -> Ridges | None:
+        """Sought where some parameter is far enough out for a ridge to pass for a boundary."""
+        if not (estimate.stationary and estimate.flat.size) or estimate.smoothing:
+            return None
+        free = [one.linked(estimate.values) for one in self.parameters.values() if not one.fixed]
+        if self.layout.counted or any(np.abs(linked).max() > EXTREME for linked in free):
+            return redundancy(self, self.study, lambda values: self.expected(values).chain)
+        return None
 
     def growth_rates(self) -> list[Quantity]:
         """Growth, seniority and recruitment, in Pradel's model."""

@@ -14,7 +14,7 @@ from secrjax.design.mixture import share_logits
 from secrjax.design.parameters import Parameters, Quantity, Vector
 from secrjax.design.rows import factor
 from secrjax.openpop.grid import STEP, Grid, moves
-from secrjax.openpop.pradel import Pradel
+from secrjax.openpop.models.pradel import Pradel
 
 _STEP_SIZE = 1e-30
 

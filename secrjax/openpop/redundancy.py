@@ -5,75 +5,48 @@ and look like estimates on a boundary. At an ordinary point the ridges are plain
 directions in which the probability of no history changes.
 """
 
-from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from secrjax.design.parameters import Vector
-from secrjax.inference.estimate import Estimate, loads_on
-from secrjax.inference.programs import run
-from secrjax.inference.shapes import padded
-from secrjax.openpop.core import sensitivity
+from secrjax.estimation.estimate import Ridges
+from secrjax.estimation.problem import Problem
+from secrjax.openpop.core import Chain, OpenCore, sensitivity
 from secrjax.openpop.draw import Draw, impossible
-
-if TYPE_CHECKING:
-    from secrjax.openpop.problem import OpenProblem
+from secrjax.openpop.study import Study
+from secrjax.runtime.programs import run
+from secrjax.runtime.shapes import padded
 
 ANIMALS = 4000
 """Enough simulated animals for their histories to vary in every direction that any history can."""
 _NULL = 1e-10
-_LOADING = 1e-6
 
 
-@dataclass(frozen=True)
-class Redundancy:
-    """The columns of `directions` change nothing observable at `point`."""
-
-    point: Vector
-    directions: NDArray[np.float64]
-    sentence: str = ""
-
-    def moves(self, jacobian: NDArray[np.float64]) -> NDArray[np.bool_]:
-        """Which of the quantities with these gradients change along a ridge."""
-        return loads_on(jacobian, self.directions, _LOADING)
-
-    def applied(self, estimate: Estimate) -> Estimate:
-        """`estimate`, with no standard error for whatever changes along a ridge."""
-        own = {field.name: getattr(estimate, field.name) for field in fields(Estimate)}
-        return _Confounded(**own, redundancy=self)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Confounded(Estimate):
-    redundancy: Redundancy
-
-    def unidentified(self, jacobian: NDArray[np.float64]) -> NDArray[np.bool_]:
-        return super().unidentified(jacobian) | self.redundancy.moves(jacobian)
-
-
-def redundancy(problem: "OpenProblem") -> Redundancy | None:
+def redundancy(problem: Problem, study: Study, chain_at: Callable[[Vector], Chain]) -> Ridges | None:
     """The ridges that the model has on this study's design, whatever the data."""
-    parameters, data, rng = problem.parameters, problem.study.histories, np.random.default_rng(0)
+    parameters, data, rng = problem.parameters, study.histories, np.random.default_rng(0)
     centre = problem.starts(problem.start())[0]
     shift = rng.normal(size=parameters.size) * 0.5 / np.sqrt(parameters.size)
     if "lambda" in parameters:
-        shift[parameters["lambda"].columns] /= problem.study.time[1:].mean()
+        shift[parameters["lambda"].columns] /= study.time[1:].mean()
     points = (centre + shift * size for size in (1, 0.3, 0.1))
-    point = next((x for x in points if not impossible(problem.study, problem.expected(x).chain)), None)
+    point = next((x for x in points if not impossible(study, chain_at(x))), None)
     if point is None:
         return None
     frequency = np.ceil(data.frequency * (ANIMALS / data.n_animals))
-    many = problem.with_data(replace(data, frequency=frequency))
-    drawn = Draw(many.study, problem.expected(point).chain, rng).histories(None)
-    core = replace(problem.with_data(drawn).core(), sample=problem.core().sample)
+    many = Study(replace(data, frequency=frequency), study.model, study.family, study.labels)
+    drawn = Draw(many, chain_at(point), rng).histories(None)
+    own, simulated = (cast(OpenCore, one.core()) for one in (problem, problem.with_data(drawn)))
+    core = replace(simulated, sample=own.sample)
     wide = padded(point, core.design.shape[1])
     jacobian = run(sensitivity, core, wide, device=problem.compute.local_device)[:, : parameters.size]
     if not np.isfinite(jacobian).all():
         return None
     _, strengths, directions = np.linalg.svd(np.linalg.qr(jacobian, mode="r"))
-    found = Redundancy(point, directions[np.count_nonzero(strengths > _NULL * strengths[0]) :].T)
+    found = Ridges(point, directions[np.count_nonzero(strengths > _NULL * strengths[0]) :].T)
     moved = found.moves(parameters.transform)
     names = parameters.named(moved)
     sentence = (

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from secrjax.data.columns import as_columns
 from secrjax.data.histories import Histories
 from secrjax.data.limits import MOST_OCCASIONS
-from secrjax.design.model import Model
 from secrjax.design.parameters import Vector
+from secrjax.design.specification import Specification, applies
 from secrjax.design.truth import true_values
 from secrjax.errors import ModelError, listing
-from secrjax.inference.devices import Compute
 from secrjax.openpop.draw import Draw, Population
 from secrjax.openpop.problem import FAMILIES, OpenProblem
+from secrjax.runtime.devices import Compute
 
 _DESIGN = ("releases", "N", "intervals", "states", "covariates", "occasion_covariates")
 
@@ -34,13 +34,17 @@ class OpenScenario:
     """
 
     def __init__(
-        self, model: Model, occasions: Any, coefficients: Mapping[str, Any], settings: Mapping[str, Any]
+        self,
+        model: Specification,
+        occasions: Any,
+        coefficients: Mapping[str, Any],
+        settings: Mapping[str, Any],
     ) -> None:
         family = FAMILIES[model.family]
         real = {name: value for name, value in settings.items() if name not in _DESIGN}
         given = [name for name in family.forms if name in real or name in coefficients]
         model = model.update(*(f"{name} ~ 1" for name in given if name not in model.formulas))
-        if "likelihood" in family.options:
+        if applies("likelihood", model):
             model = model.update(likelihood="conditional")
         template, self._population = _template(model, occasions, settings)
         self._problem = problem = OpenProblem(template, model, Compute())
@@ -64,7 +68,7 @@ class OpenScenario:
 
 
 def _template(
-    model: Model, occasions: Any, settings: Mapping[str, Any]
+    model: Specification, occasions: Any, settings: Mapping[str, Any]
 ) -> tuple[Histories, Population | None]:
     """Made-up histories with the design's releases, and the population from which others come."""
     family = FAMILIES[model.family]
@@ -123,7 +127,7 @@ def _intervals(occasions: Any, intervals: Any, nested: bool) -> NDArray[np.float
     return between
 
 
-def _states(model: Model, settings: Mapping[str, Any]) -> tuple[str, ...]:
+def _states(model: Specification, settings: Mapping[str, Any]) -> tuple[str, ...]:
     if model.family != "multistate":
         if "states" in settings:
             raise ModelError(f'states does not apply to family = "{model.family}"; leave it out.')

@@ -12,10 +12,10 @@ from secrjax.data.histories import Histories
 from secrjax.design.classes import animal_mixture
 from secrjax.design.formula import parse
 from secrjax.design.mixture import Mixture
-from secrjax.design.model import Model
 from secrjax.design.rows import Indices, distinct_rows
+from secrjax.design.specification import Specification
 from secrjax.errors import DataError, ModelError, listing, suggestion
-from secrjax.openpop.family import Family
+from secrjax.openpop.models.family import Family
 
 
 def take(histories: Histories, rows: Indices, **changes: Any) -> Histories:
@@ -48,7 +48,7 @@ class Study:
     """
 
     def __init__(
-        self, histories: Histories, model: Model, family: Family, labels: Labels | None = None
+        self, histories: Histories, model: Specification, family: Family, labels: Labels | None = None
     ) -> None:
         self.family, self.model = family, model
         self.primary, self.time = _timeline(histories, model, family)
@@ -141,7 +141,9 @@ class Study:
         return [f'family = "{self.model.family}" ignores {what}.' for what, found in unused.items() if found]
 
 
-def _timeline(histories: Histories, model: Model, family: Family) -> tuple[Indices, NDArray[np.float64]]:
+def _timeline(
+    histories: Histories, model: Specification, family: Family
+) -> tuple[Indices, NDArray[np.float64]]:
     name = f'family = "{model.family}"'
     if len(histories.sessions) > 1:
         raise ModelError(

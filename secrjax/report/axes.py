@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from secrjax.errors import ModelError
-from secrjax.inference.fit import Fit
+from secrjax.results.fit import Fit
 
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#555555"
 COLOUR_MAP = "cividis"

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from secrjax.api.comparison import compare
 from secrjax.design.rows import distinct
 from secrjax.errors import FitError, ModelError
-from secrjax.inference.compare import compare
+from secrjax.estimation.tables import COLUMNS, normal_quantile, row_labels
 from secrjax.inference.profile import Profile
-from secrjax.inference.tables import COLUMNS, normal_quantile, row_labels
 from secrjax.report.axes import BLUE, DENSITY, GREY, ORANGE, labelled, literal, require_fit, styles
+from secrjax.results.fit import solution_of
 
 _UNITS = {"D": DENSITY, "D_total": DENSITY, "D_mean": DENSITY, "sigma": "sigma (m)", "N": "N (animals)"}
 _TIMES = {
@@ -38,7 +39,7 @@ def detection_function(
         )
         distance = float(ladder.index[ladder >= 0.01 * ladder.max()].max())
     table = fit.detection_function(np.linspace(0, distance, 120), newdata)
-    probability = fit._problem.design.kernel.detectfn.intercept == "g0"
+    probability = "g0" in solution_of(fit).problem.parameters
     ax = labelled(
         ax,
         "Distance from activity centre (m)",
@@ -68,12 +69,12 @@ def profile(
 ) -> Axes:
     """The profile log likelihood of a real parameter or coefficient, with the cut for its interval."""
     require_fit(fit, spatial=False)
-    quantity = fit._chosen(name, newdata)
+    quantity = solution_of(fit).chosen(name, newdata)
     if len(quantity.rows) > 1:
         raise ModelError(f"{name} has {len(quantity.rows)} values; choose one with newdata.")
     limits = fit.profile(name, newdata, level)[["lower", "upper"]].to_numpy(float)[0]
     shift = np.ravel(quantity.shift)[0]
-    curve = Profile(fit._problem, fit._estimate, quantity, 0)
+    curve = Profile(solution_of(fit).problem, solution_of(fit).estimate, quantity, 0)
     with np.errstate(divide="ignore"):
         reaches = quantity.link.forward(limits - shift) - curve.centre
     if not np.isfinite(reaches).any():
@@ -124,11 +125,11 @@ def trend(fit: Any, parameter: str | None = None, *, ax: Axes | None = None) -> 
     The default is density, or its mean over the mask where it varies; or else the model's first parameter.
     """
     require_fit(fit, spatial=False)
-    known = [one.name for one in fit._quantities()]
+    known = [one.name for one in solution_of(fit).quantities()]
     parameter = parameter or ("D_mean" if "D_mean" in known else known[0])
     by_session = fit.model.family in ("spatial", "closed")
     sessions = _each_session(fit)
-    quantity = fit._chosen(parameter, sessions if by_session and parameter != "D_mean" else None)
+    quantity = solution_of(fit).chosen(parameter, sessions if by_session and parameter != "D_mean" else None)
     rows = quantity.rows
     if by_session and "session" not in rows:
         rows = rows.assign(session=sessions["session"][0])
@@ -139,7 +140,7 @@ def trend(fit: Any, parameter: str | None = None, *, ax: Axes | None = None) -> 
     place, names = pd.factorize(rows[timed[0]])
     others = rows.drop(columns=[*fit.data.session_covariates, *timed, "Session"], errors="ignore")
     series, kinds = distinct(others)
-    table = pd.DataFrame(fit._columns(quantity, 0.95))
+    table = pd.DataFrame(solution_of(fit).columns(quantity, 0.95))
     ax = labelled(ax, _TIMES[timed[0]], _UNITS.get(parameter, parameter))
     for number, (label, style) in enumerate(zip(row_labels(kinds), styles(), strict=False)):
         own = series == number
@@ -157,7 +158,7 @@ def _each_session(fit: Any) -> dict[str, Any]:
     names = [getattr(session, "name", session) for session in fit.data.sessions]
     columns = dict(fit.data.session_covariates) | {"Session": range(len(names))}
     return {"session": names} | {
-        name: one for name, one in columns.items() if name in fit._problem.predictors
+        name: one for name, one in columns.items() if name in solution_of(fit).problem.predictors
     }
 
 

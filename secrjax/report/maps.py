@@ -14,7 +14,7 @@ from secrjax.data.traps import Traps
 from secrjax.design.rows import levels_of
 from secrjax.errors import ModelError, choice
 from secrjax.report.axes import BLUE, COLOUR_MAP, DENSITY, GREY, ORANGE, literal, map_axes, require_fit
-from secrjax.spatial.grids import gridded
+from secrjax.spatial.results.grids import gridded
 
 
 def captures(survey: Capthist | Traps, session: object = None, *, ax: Axes | None = None) -> Axes:

@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 
 from secrjax.data.capthist import Capthist
 from secrjax.errors import SecrjaxError
-from secrjax.inference.fit import Fit
-from secrjax.inference.record import versions
-from secrjax.inference.tables import readable
+from secrjax.estimation.tables import readable
 from secrjax.report import charts, maps
 from secrjax.report.results import Results
 from secrjax.report.words import methods, plain_words
+from secrjax.results.fit import Fit, sections_of, solution_of
+from secrjax.results.saving import versions
 
 MOST_ROWS = 200
 
@@ -42,7 +42,7 @@ def page(results: Results) -> str:
             if table["delta"].count() > 1
         },
         words={name: plain_words(fit) for name, fit in results.fits.items()},
-        sections={name: fit._sections() for name, fit in results.fits.items()},
+        sections={name: sections_of(fit) for name, fit in results.fits.items()},
         figures={name: list(_figures(results.fits[name])) for name in leaders},
         methods=methods(results),
         versions=versions(),
@@ -50,13 +50,13 @@ def page(results: Results) -> str:
 
 
 def _figures(fit: Fit) -> Iterator[dict[str, str]]:
-    if fit.model.family != "spatial" or not fit._estimate.stationary:
+    if fit.model.family != "spatial" or not solution_of(fit).estimate.stationary:
         return
     yield _figure("The detection function.", charts.detection_function, fit)
     yield _figure(
         "The chance that an animal centred at each place is detected at all.", maps.detection_contours, fit
     )
-    if fit._problem.design.density.cell_names:  # type: ignore[attr-defined]
+    if solution_of(fit).problem.design.density.cell_names:  # type: ignore[attr-defined]
         yield _figure("The density surface.", maps.density_surface, fit)
         yield _figure("The uncertainty of the density surface.", maps.density_surface, fit, "cv")
     if len(fit.data.sessions) > 1:

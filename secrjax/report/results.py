@@ -7,12 +7,14 @@ from typing import Any
 
 import pandas as pd
 
+from secrjax.api.comparison import compare
+from secrjax.api.model import Model
 from secrjax.api.runs import Fits
-from secrjax.design.model import Model, written
+from secrjax.design.specification import written
 from secrjax.errors import FitWarning
-from secrjax.inference import tables
-from secrjax.inference.compare import compare
-from secrjax.inference.record import versions
+from secrjax.estimation import tables
+from secrjax.results.fit import solution_of
+from secrjax.results.saving import versions
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Results:
         """An AIC table for each kind of likelihood, as only models of one kind can be compared."""
         by_kind: dict[str, dict[str, Any]] = {}
         for name, fit in self.fits.items():
-            by_kind.setdefault(fit._problem.kind, {})[name] = fit
+            by_kind.setdefault(solution_of(fit).problem.kind, {})[name] = fit
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)  # the fits carry these already
             return {kind: compare(fits) for kind, fits in by_kind.items()}

@@ -1,11 +1,14 @@
 """Results and methods in plain words."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 
-from secrjax.inference.fit import Fit
-from secrjax.inference.tables import COLUMNS, readable, row_labels
+from secrjax.estimation.tables import COLUMNS, readable, row_labels
 from secrjax.report.results import Results
+from secrjax.results.fit import Fit, results_of, solution_of
+from secrjax.spatial.problem import SpatialProblem
 
 MOST_VALUES_IN_WORDS = 6
 _MEANINGS = {
@@ -45,9 +48,9 @@ _SHAPES = {"HN": "half-normal", "EX": "exponential", "HR": "hazard-rate"}
 
 def plain_words(fit: Fit) -> list[str]:
     """A sentence for each real parameter."""
-    if not fit._estimate.stationary:
+    if not solution_of(fit).estimate.stationary:
         return ["This model did not reach a maximum, so its estimates should not be used."]
-    sentences, results, family = [], fit._results(), fit.model.family
+    sentences, results, family = [], results_of(fit), fit.model.family
     table = results["real_parameters"]
     if family == "pradel" and "lambda" not in table.index:
         table = pd.concat([table, results["derived"].loc[["lambda"]]])
@@ -91,7 +94,7 @@ def methods(results: Results) -> str:
     sentences = []
     if spatial:
         shapes = sorted({_SHAPES.get(str(fit.model.detectfn)[-2:], "user-defined") for fit in spatial})
-        masks = spatial[0]._problem.design.masks
+        masks = cast(SpatialProblem, solution_of(spatial[0]).problem).design.masks
         mask = masks[0]
         reach = f" within {mask.buffer:g} m of a detector" if mask.buffer else ""
         size = (

@@ -9,14 +9,16 @@ import pandas as pd
 from secrjax.data.mask import Mask
 from secrjax.design.links import LOG, LOGIT
 from secrjax.errors import ModelError, suggestion
-from secrjax.inference import tables
-from secrjax.inference.fit import Fit
-from secrjax.spatial import cells, derived
-from secrjax.spatial.abundance import abundance
-from secrjax.spatial.curve import detection_curve
-from secrjax.spatial.grids import gridded
+from secrjax.estimation import tables
+from secrjax.results.fit import Fit
+from secrjax.spatial.mask_check import mask_check
 from secrjax.spatial.problem import SpatialProblem
-from secrjax.spatial.sensitivity import mask_check
+from secrjax.spatial.results import cells, derived
+from secrjax.spatial.results.abundance import abundance
+from secrjax.spatial.results.curve import detection_curve
+from secrjax.spatial.results.grids import gridded
+from secrjax.spatial.results.population import class_probabilities
+from secrjax.spatial.terms.engine import Engine
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,13 +30,20 @@ class SpatialFit(Fit):
     _problem: SpatialProblem
 
     @property
+    def _engine(self) -> Engine:
+        return self._problem.engine
+
+    @property
     def mask(self) -> Mask | dict[str, Mask]:
         """The mask, or one for each session."""
         return self._problem.mask  # type: ignore[return-value]
 
     def derived(self, level: float = 0.95) -> pd.DataFrame:
         """The effective sampling area `esa` in hectares, and the Horvitz-Thompson density `D`, by session."""
-        quantities = derived.horvitz_thompson(self._problem)
+        quantities = (
+            derived.sampling_area(self._engine),
+            derived.mean_density(self._engine, "D", counted=True),
+        )
         return tables.stack((one, tables.wald_columns(one, self._estimate, level)) for one in quantities)
 
     def abundance(self, region: Any = None, level: float = 0.95) -> pd.DataFrame:
@@ -42,7 +51,7 @@ class SpatialFit(Fit):
 
         `region` is a `Mask`, a shapely polygon or a dict of them by session; by default, the fitted mask.
         """
-        return abundance(self._problem, self._estimate, region, level)
+        return abundance(self._engine, self._estimate, region, level)
 
     def density_surface(
         self, session: object = None, group: str | None = None, level: float = 0.95
@@ -72,16 +81,16 @@ class SpatialFit(Fit):
         """The detection function at these distances, for each row that `predict` gives at `newdata`."""
         link = LOGIT if self._problem.design.kernel.detectfn.intercept == "g0" else LOG
         return detection_curve(
-            self._problem, self._estimate, self._quantities(newdata), distance, link, level
+            self._engine, self._estimate, self._solution.quantities(newdata), distance, link, level
         )
 
     def activity_centres(self) -> pd.DataFrame:
         """Each animal's activity centre: the mean `x`, `y` and `sd` of its distribution, and its mode."""
-        return cells.activity_centres(self._problem, self._estimate.values)
+        return cells.activity_centres(self._engine, self._estimate.values)
 
     def activity_centre_surface(self, animal: object, session: object = None) -> "xr.DataArray":
         """The probability that one animal's activity centre lies in each cell."""
-        number = derived.session_number(self._problem, session)
+        number = derived.session_number(self._engine, session)
         names = self.data.sessions[number].animals
         if str(animal) not in names:
             raise ModelError(f'There is no animal "{animal}" in that session. {suggestion(animal, names)}')
@@ -89,7 +98,7 @@ class SpatialFit(Fit):
         mask = self._problem.design.masks[number]
         chances = np.zeros(len(mask))
         for own, _, _, found in cells.centre_probabilities(
-            self._problem, self._estimate.values, np.array([place])
+            self._engine, self._estimate.values, np.array([place])
         ):
             chances[own] = found.sum(axis=0)
         grid = gridded(mask, {"probability": chances}, "probability")
@@ -100,15 +109,15 @@ class SpatialFit(Fit):
         classes = self._problem.design.classes
         if classes.mixture is None:
             raise ModelError("This model has no latent classes; add h2 to a formula, or use hcov.")
-        chances = cells.class_probabilities(self._problem, self._estimate.values)
+        chances = class_probabilities(self._engine, self._estimate.values)
         summed = chances.reshape(len(chances), len(classes.mixture), -1).sum(axis=2)
-        return pd.DataFrame(summed, cells.animal_index(self._problem), list(classes.mixture.levels))
+        return pd.DataFrame(summed, cells.animal_index(self._engine), list(classes.mixture.levels))
 
     def mask_check(
         self, buffers: Sequence[float] | None = None, spacings: Sequence[float] | None = None
     ) -> pd.DataFrame:
         """Mean density when the model is fitted again with other buffers and spacings, in metres."""
-        return mask_check(self, buffers, spacings)
+        return mask_check(self._solution, buffers, spacings)
 
     def _results(self) -> dict[str, pd.DataFrame]:
         if not self._problem.conditional:
@@ -152,10 +161,10 @@ class SpatialFit(Fit):
         def one(number: int) -> "xr.Dataset":
             if not len(own := np.flatnonzero((design.session == number) & wanted)):
                 raise ModelError(f'Session "{names[number]}" has no animal of group "{group}".')
-            return gridded(design.masks[number], compute(self._problem, self._estimate, own, level), units)
+            return gridded(design.masks[number], compute(self._engine, self._estimate, own, level), units)
 
         if session is not None or len(names) == 1 or len({id(mask) for mask in design.masks}) > 1:
-            return one(derived.session_number(self._problem, session))
+            return one(derived.session_number(self._engine, session))
         return (
             one(0)
             if steady

@@ -2,8 +2,8 @@
 
 import copy
 from collections.abc import Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,47 +14,36 @@ from secrjax.data.buffer import buffer_masks, rough_sigma
 from secrjax.data.capthist import Capthist
 from secrjax.data.mask import Mask
 from secrjax.design.classes import NORMAL_EFFECT, median_rows, mirrored, varying_normally
-from secrjax.design.model import Model
 from secrjax.design.parameters import Quantity, Vector
+from secrjax.design.specification import Specification
 from secrjax.design.trend import trend_doubts
 from secrjax.errors import DataError, FitWarning, ModelError, listing
-from secrjax.inference.devices import Compute
-from secrjax.inference.problem import Core, Objective, Problem
-from secrjax.spatial import derived, prediction, review
-from secrjax.spatial.counts import expected_counts
-from secrjax.spatial.density import Surface
-from secrjax.spatial.design import SpatialDesign, masks_by_session
-from secrjax.spatial.factored import Factored
-from secrjax.spatial.integrals import Integrals
-from secrjax.spatial.objective import Tiled, checked_objective
-from secrjax.spatial.plan import Shape
+from secrjax.estimation.objective import Core, Objective
+from secrjax.estimation.problem import Problem
+from secrjax.runtime.devices import Compute
+from secrjax.spatial.engine.tiled import TiledEngine
+from secrjax.spatial.model.catch import Catch
+from secrjax.spatial.model.design import SpatialDesign, masks_by_session
+from secrjax.spatial.plain.engine import PlainEngine
+from secrjax.spatial.results import population, prediction, review
+from secrjax.spatial.results.counts import expected_counts
+from secrjax.spatial.results.derived import mean_density
 from secrjax.spatial.simulate import resample_capthist, simulate_capthist
 from secrjax.spatial.start import starting_values
+from secrjax.spatial.terms.engine import Engine
 
-if TYPE_CHECKING:
-    from secrjax.inference.fit import Fit
-
-WIDE_MARGIN, NARROW_MARGIN = 1.35, 1.06
-"""Room for sigma to grow in a local plan made at a guess, and in one made near the maximum."""
 DEFAULT_STARTS = 4
-WORTH_MERGING = 4e5
-"""Cells times detectors and histories, above which a search on merged cells saves time."""
+WORTH_TILING = 2e5
+"""Cells times detectors and histories, below which all of them fit the processor's cache anyway."""
 
 
 class SpatialProblem(Problem):
-    options = (
-        "detectfn",
-        "likelihood",
-        "distribution",
-        "hcov",
-        "groups",
-        "binomial_size",
-        "starts",
-        "quadrature",
-    )
-
     def __init__(
-        self, data: Capthist, model: Model, compute: Compute, mask: Mask | Mapping[str, Mask] | None = None
+        self,
+        data: Capthist,
+        model: Specification,
+        compute: Compute,
+        mask: Mask | Mapping[str, Mask] | None = None,
     ) -> None:
         super().__init__(data, model, compute)
         if not data.n_animals:
@@ -73,15 +62,9 @@ class SpatialProblem(Problem):
                 '= "conditional".'
             )
         self.sigma = model.fixed.get("sigma") or rough_sigma(data)
-        self._shapes: list[Shape] = []
-        self._latest: Tiled | None = None
-        self._guessing = True
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Compiled programs and device arrays stay behind when a problem goes to another process."""
-        return {
-            name: value for name, value in vars(self).items() if name not in ("factored", "integrals")
-        } | {"_latest": None}
+        self.engine: Engine = TiledEngine(
+            Catch(data, self.design), self.design.density.surfaces, self.form, self.sigma
+        )
 
     @property
     def setting(self) -> dict[str, Any]:
@@ -100,62 +83,23 @@ class SpatialProblem(Problem):
         return f"spatial, {', '.join(details)}"
 
     @property
-    def fit_class(self) -> "type[Fit]":
-        from secrjax.spatial.fit import SpatialFit
-
-        return SpatialFit
-
-    @property
     def exact(self) -> bool:
-        return self.integrals.exact
-
-    @cached_property
-    def factored(self) -> Factored:
-        return Factored(self.data, self.design)
-
-    @cached_property
-    def integrals(self) -> Integrals:
-        return self.integrals_on(self.design.density.surfaces)
-
-    def integrals_on(self, surfaces: list[Surface], form: str | None = None) -> Integrals:
-        return Integrals(self.design, self.factored, surfaces, form or self.form, self.sigma, self._shapes)
+        return self.engine.exact
 
     def core(self, near: NDArray[np.float64] | None = None) -> Core:
-        return self.integrals.core(self.integrals.plan(near, NARROW_MARGIN, tighten=10, tight=True))
+        """Where it must hold everywhere and is small, the plain likelihood, which needs no plan."""
+        if near is None and isinstance(self.engine, TiledEngine) and self.engine.planner.size < WORTH_TILING:
+            return PlainEngine(self.engine.catch, self.engine.surfaces, self.form).core(near)
+        return self.engine.core(near)
 
-    def objective(self, near: Vector) -> Tiled:
-        if self._latest is None or not self._latest.holds_at(near):
-            guessing, self._guessing = self._guessing, False
-            self._latest = checked_objective(self.integrals, near, WIDE_MARGIN if guessing else NARROW_MARGIN)
-
-        return self._latest
-
-    @cached_property
-    def _merged(self) -> list[Surface] | None:
-        """The surfaces with their cells merged until they are nearly sigma wide, where that saves much."""
-        surfaces = self.design.density.surfaces
-        factor = int(self.sigma / max(surface.spacing for surface in surfaces))
-        # Merging can move a mixture from one maximum to another, so there it must save much more.
-        worth = WORTH_MERGING * (50 if self.design.classes.mixture else 1)
-        if factor < 2 or self.integrals.size <= worth:
-            return None
-        return [surface.coarsened(factor) for surface in surfaces]
+    def objective(self, near: Vector) -> Objective:
+        return self.engine.objective(near)
 
     def rough_core(self, near: NDArray[np.float64]) -> Core | None:
-        if self._merged is None:
-            return None
-        integrals = self.integrals_on(self._merged)
-        return integrals.core(integrals.plan(near, NARROW_MARGIN, tighten=1e-2, tight=True))
+        return self.engine.rough_core(near)
 
     def rough_objective(self, near: Vector) -> Objective | None:
-        """On merged cells; and in float32, if that was asked for."""
-        mixed = self.compute.precision == "mixed"
-        if self._merged is None and not mixed:
-            return None
-        self._guessing = False
-        integrals = self.integrals_on(self._merged) if self._merged else self.integrals
-        plan = integrals.plan(near[None], WIDE_MARGIN, tighten=1e-3)
-        return Tiled(integrals, plan, np.float32 if mixed else np.float64)
+        return self.engine.rough_objective(near)
 
     def history_of_animal(self) -> NDArray[np.intp]:
         return np.arange(self.data.n_animals)
@@ -182,17 +126,17 @@ class SpatialProblem(Problem):
     def quantities(self, newdata: pd.DataFrame | None = None) -> list[Quantity]:
         parameters, mixture = self.parameters, self.design.classes.mixture
         return [
-            *prediction.density_quantities(self, newdata),
+            *prediction.density_quantities(self.engine, newdata),
             *(
                 parameters.quantity(name, median_rows(parameters[name], newdata))
                 for name in self.design.detection.names
             ),
             *([mixture.quantity(parameters, newdata)] if mixture else []),
-            *prediction.growth_quantity(self, newdata),
+            *prediction.growth_quantity(self.engine, newdata),
         ]
 
     def implied(self) -> list[Quantity]:
-        return [prediction.mean_density(self)]
+        return [mean_density(self.engine)]
 
     @property
     def predictors(self) -> set[str]:
@@ -200,7 +144,11 @@ class SpatialProblem(Problem):
         return names | {"x", "y", "session"} if self.design.density.cell_names else names
 
     def simulate(self, values: Vector, rng: np.random.Generator) -> Capthist:
-        scale = derived.density_scale(self, values) if self.conditional else np.ones(len(self.design.kind))
+        scale = (
+            population.density_scale(self.engine, values)
+            if self.conditional
+            else np.ones(len(self.design.kind))
+        )
         return simulate_capthist(
             self.data, self.design, values, scale, self.model.distribution == "binomial", rng
         )
@@ -209,31 +157,26 @@ class SpatialProblem(Problem):
         caught = np.array([len(session.animals) for session in self.data.sessions])
         if self.model.distribution == "poisson":
             return resample_capthist(self.data, rng.poisson(caught), rng)
-        sizes = derived.by_session(self) @ self._sizes(values)
+        sizes = np.bincount(self.design.session, population.sizes(self.engine, values))
         sizes = np.maximum(np.rint(sizes).astype(int), np.maximum(caught, 1))
         return resample_capthist(self.data, rng.binomial(sizes, caught / sizes), rng)
-
-    def _sizes(self, values: Vector) -> Vector:
-        """The number of animals in the mask, for each unit."""
-        return np.exp(derived.numbers(self, self.design.density.surfaces, values).value)
 
     def with_data(self, data: Capthist) -> "SpatialProblem":
         if not data.n_animals:
             raise DataError("No animal was detected, so there is nothing to fit.")
         other = copy.copy(self)
-        other.data, other._shapes, other._merged = data, list(self._shapes), self._merged
+        other.data, other.engine = data, self.engine.with_catch(Catch(data, self.design))
         return other
 
     def obstacle(self) -> str | None:
         return review.why_no_sigma(self.data, self.design)
 
     def review(self, values: Vector, objective: Objective) -> list[FitWarning]:
-        logs = self.objective(values).logs(values)
-        doubts = review.mask_doubts(self.design, self.factored, values, logs)
+        doubts = review.mask_doubts(self.engine, values)
         doubts += trend_doubts(self.parameters, [session.name for session in self.data.sessions])
         if self.form == "binomial":
             doubts += review.size_doubts(
-                self.design, np.asarray(self.integrals.assembly.count), self._sizes(values)
+                self.design, self.engine.catch.count, population.sizes(self.engine, values)
             )
         if self.data.detector == "single":
             doubts.append(
@@ -246,16 +189,16 @@ class SpatialProblem(Problem):
 
     def saturated(self) -> tuple[float, int]:
         """Borchers and Efford (2008), section 6.5. Its degrees of freedom are the distinct histories."""
-        total = self.factored.log_multinomial
-        for counts in self.factored.frequencies:
+        total = self.engine.catch.log_multinomial
+        for counts in self.engine.catch.frequencies:
             n = counts.sum()
             total += xlogy(counts, counts / n).sum() + (
                 0 if self.conditional else xlogy(n, n) - n - gammaln(n + 1)
             )
-        return float(total), sum(map(len, self.factored.frequencies))
+        return float(total), sum(map(len, self.engine.catch.frequencies))
 
     def counts(self, values: Vector) -> dict[str, pd.DataFrame]:
-        return expected_counts(self, values)
+        return expected_counts(self.data, partial(self.simulate, values))
 
     def latent_classes(self) -> dict[str, int]:
         return self.design.classes.hidden

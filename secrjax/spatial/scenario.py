@@ -12,12 +12,12 @@ from secrjax.data.capthist import Capthist, Session
 from secrjax.data.limits import MOST_OCCASIONS
 from secrjax.data.mask import Mask
 from secrjax.data.traps import Traps
-from secrjax.design.model import Model
 from secrjax.design.secr_words import SECR_KEYWORDS
+from secrjax.design.specification import Specification
 from secrjax.design.truth import true_values
 from secrjax.errors import ModelError
-from secrjax.inference.devices import Compute
-from secrjax.spatial.design import SpatialDesign, masks_by_session
+from secrjax.runtime.devices import Compute
+from secrjax.spatial.model.design import SpatialDesign, masks_by_session
 from secrjax.spatial.simulate import simulate_capthist
 
 _BUFFER_IN_SIGMAS = {"HN": 5.5, "HHN": 5.5, "EX": 16, "HEX": 16}
@@ -30,7 +30,7 @@ class SpatialScenario:
     def __init__(
         self,
         traps: Traps | Mapping[str, Traps],
-        model: Model,
+        model: Specification,
         occasions: Any,
         coefficients: Mapping[str, Any],
         *,

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
 
 from secrjax.data.capthist import Capthist, Session
 from secrjax.data.columns import missing
 from secrjax.design.parameters import Vector
 from secrjax.design.rows import Indices
 from secrjax.errors import LimitError
-from secrjax.spatial.design import SpatialDesign
+from secrjax.spatial.model.design import SpatialDesign
 
 MOST_ANIMALS = 20_000_000
 _PAIRS_AT_ONCE = 1_000_000
@@ -39,7 +38,7 @@ def simulate_capthist(
         for unit in np.flatnonzero(design.session == number).tolist():
             centres = _centres(design, unit, values, scale[unit], fixed_size, rng)
             latent = rng.choice(len(design.classes), len(centres), p=np.exp(log_classes[unit]))
-            found = detect(design, unit, linked, centres, latent, rng)
+            found = detect(design, unit, values, linked, centres, latent, rng)
             seen, found[:, 0] = np.unique(found[:, 0], return_inverse=True)
             parts.append(found + np.array([sum(map(len, classes)), 0, 0, 0]))
             classes.append(latent[seen])
@@ -61,6 +60,7 @@ def simulate_capthist(
 def detect(
     design: SpatialDesign,
     unit: int,
+    values: Vector,
     linked: NDArray[np.float64],
     centres: NDArray[np.float64],
     latent: Indices,
@@ -72,7 +72,7 @@ def detect(
     found = [np.zeros((0, 4), np.intp)]
     step = _PAIRS_AT_ONCE // len(layout.xy) + 1
     for first in range(0, len(centres), step):
-        distance = cdist(centres[first : first + step], layout.xy)
+        distance = design.distance.between(centres[first : first + step], layout, values)
         own_class = latent[first : first + step, None]
         bits, hazard, known = (
             np.zeros(distance.shape, np.uint8),

@@ -2,11 +2,10 @@
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.spatial.distance import cdist
 
 from secrjax.data.capthist import Capthist
 from secrjax.design.parameters import Vector
-from secrjax.spatial.design import SpatialDesign
+from secrjax.spatial.model.design import SpatialDesign
 
 _CELLS_SAMPLED = 1500
 
@@ -23,7 +22,7 @@ def starting_values(capthist: Capthist, design: SpatialDesign, sigma: float, bin
         count = min(len(surface.xy), max(_CELLS_SAMPLED // len(keys), 100))
         cells = np.random.default_rng(0).choice(len(surface.xy), count, replace=False)
         nearness = np.exp(
-            np.maximum(cdist(surface.xy[cells], layout.xy, "sqeuclidean") / (-2 * sigma**2), -30)
+            np.maximum(design.distance.between(surface.xy[cells], layout, None) ** 2 / (-2 * sigma**2), -30)
         )
         exposures.append(nearness @ layout.exposure.sum(axis=0))
         areas.append(np.full(count, repeats * surface.area.sum() / count))

@@ -4,8 +4,8 @@ from scipy.special import logit
 
 import secrjax as sj
 from secrjax.api.families import make_problem, split_options
-from secrjax.inference.programs import run
-from secrjax.inference.shapes import padded
+from secrjax.runtime.programs import run
+from secrjax.runtime.shapes import padded
 
 
 def log_terms(core, values):

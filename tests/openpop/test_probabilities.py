@@ -9,8 +9,8 @@ import pytest
 from scipy.special import gammaln
 
 import secrjax as sj
-from secrjax.inference.shapes import padded
 from secrjax.openpop.problem import ByColumn
+from secrjax.runtime.shapes import padded
 
 GAPS = [1.0, 2.0, 0.5]
 NESTED = [0, 1.5, 0, 1, 0]

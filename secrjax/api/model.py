@@ -1,0 +1,32 @@
+"""The `Model` that users write, which takes the options of every family."""
+
+from secrjax.closed import options as closed
+from secrjax.design.specification import Specification, option_names
+from secrjax.openpop import options as openpop
+from secrjax.spatial import options as spatial
+
+
+class Model(Specification, families=spatial.FAMILIES | closed.FAMILIES | openpop.FAMILIES):
+    """Formulas such as `"g0 ~ b"`, and options. A parameter with no formula is constant.
+
+    Args:
+        family: "spatial", or a family without locations: "closed", "cjs", "js", "pradel",
+            "multistate", "recovery", "live-dead", "robust".
+        detectfn: "HN", "EX", "HR", "HHN", "HEX", "HHR", or a function written in JAX.
+        likelihood: "full", or "conditional" on the number of animals detected.
+        distribution: of the number detected: "poisson", or "binomial" for a fixed N in the mask.
+        fixed: real parameters held at a value, as in `{"z": 5.0}`.
+        start: a real value for some parameters (or a list of a parameter's coefficients), or all
+            the coefficients in order.
+        link: a parameter's link where it is not the usual one, as in `{"p": "log"}`.
+        hcov: the covariate that gives the mixture class of those animals for which it is known.
+        groups: covariates of the animal whose combinations are the levels of `g`.
+        binomial_size: trials an occasion at a count detector, or "usage" where usage gives them.
+        starts: how many starting points a mixture is searched from.
+        quadrature: the number of nodes for the normal random effect `hnormal`.
+        removal: a closed population's histories count only up to the first capture.
+        emigration: temporary emigration in a robust design: "none", "random" or "markov".
+    """
+
+
+OPTIONS = option_names(Model)

@@ -1,0 +1,4 @@
+"""The exit statuses of the command."""
+
+MODEL_FAILED = 1
+BAD_INPUT = 2

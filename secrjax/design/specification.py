@@ -1,0 +1,110 @@
+"""What the user asks to be fitted: formulas and options, apart from any data."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import FrozenInstanceError
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from secrjax.data.columns import settle
+from secrjax.data.mask import Mask
+from secrjax.design.options import COMMON, Option, one_of
+from secrjax.design.secr_words import SECR_KEYWORDS
+from secrjax.errors import ModelError, suggestion
+
+
+class Specification:
+    """Formulas by parameter, and each option as an attribute. A subclass gathers the families' options."""
+
+    _families: ClassVar[Mapping[str, Sequence[Option]]]
+    _declared: ClassVar[Mapping[str, Option]]
+    formulas: Mapping[str, str]
+
+    def __init_subclass__(cls, families: Mapping[str, Sequence[Option]] | None = None) -> None:
+        if families is not None:
+            every = [one_of("family", *families), *COMMON, *(one for own in families.values() for one in own)]
+            cls._families, cls._declared = families, {one.name: one for one in every}
+
+    def __init__(self, *formulas: str, **options: Any) -> None:
+        for name in options.keys() - self._declared.keys():
+            hint = SECR_KEYWORDS.get(name) or suggestion(name, self._declared)
+            raise ModelError(f'"{name}" is not an option of a model. {hint}')
+        values = {name: one.checked(options.get(name, one.default)) for name, one in self._declared.items()}
+        settle(self, formulas=by_parameter(formulas), **values)
+        for name in self.fixed.keys() & self.formulas.keys():
+            if self.formulas[name] != "1":
+                raise ModelError(f"{name} is fixed and also has a formula; keep one of the two.")
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options that differ from their defaults."""
+        values = {name: getattr(self, name) for name in self._declared}
+        return {
+            name: value for name, value in values.items() if value not in (self._declared[name].default, {})
+        }
+
+    def update(self, *formulas: str, **options: Any) -> Self:
+        """A copy with these formulas and options in place of its own."""
+        merged = dict(self.formulas) | by_parameter(formulas)
+        return type(self)(*written(merged), **self.options | options)
+
+    def __repr__(self) -> str:
+        formulas = [f'"{formula}"' for formula in written(self.formulas)]
+        options = [
+            f"{name}={getattr(value, '__name__', None) or repr(value)}"
+            for name, value in self.options.items()
+        ]
+        return f"Model({', '.join(formulas + options)})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Specification) and vars(self) == vars(other)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise FrozenInstanceError(f"A model cannot be changed; `update` gives a copy with another {name}.")
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, option: str) -> Any: ...
+
+
+# As functions, these add nothing to the public surface of a `Model`.
+
+
+def option_names(kind: type[Specification]) -> tuple[str, ...]:
+    """The options of all families."""
+    return tuple(kind._declared)  # noqa: SLF001
+
+
+def applies(option: str, model: Specification) -> bool:
+    """Whether the model's family reads this option."""
+    return option in ("family", *(one.name for one in (*COMMON, *model._families[model.family])))  # noqa: SLF001
+
+
+def require_applicable(model: Specification) -> None:
+    for name in model.options:
+        if not applies(name, model):
+            raise ModelError(f'{name} does not apply to family = "{model.family}"; leave it out.')
+
+
+def written(formulas: Mapping[str, str]) -> list[str]:
+    """Formulas by parameter, as a user writes them."""
+    return [f"{name} ~ {terms}" for name, terms in formulas.items()]
+
+
+def by_parameter(formulas: Sequence[str]) -> dict[str, str]:
+    sides: dict[str, str] = {}
+    for formula in formulas:
+        if isinstance(formula, list | tuple):
+            raise ModelError(
+                'Give each formula by itself, as in "D ~ Session", "g0 ~ b"; or put * before a list.'
+            )
+        if isinstance(formula, Mask):
+            raise ModelError("Give the mask by its keyword, as in mask=mask.")
+        match = re.fullmatch(r"\s*(\w+)\s*~\s*(\S[^~]*?)\s*", formula) if isinstance(formula, str) else None
+        if not match:
+            raise ModelError(
+                f'{formula!r:.80} is not a formula; write a parameter, "~" and terms, as in "g0 ~ b".'
+            )
+        if match[1] in sides:
+            raise ModelError(f'{match[1]} has two formulas; join their terms with "+".')
+        sides[match[1]] = match[2]
+    return sides

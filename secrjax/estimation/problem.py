@@ -1,0 +1,149 @@
+"""The interface that every family fills, and against which all inference is written.
+
+A `Problem` lives on the host: the data, the model and its designs. It makes a `Core`, which is
+arrays and arithmetic for the device. Both take *working* coefficients (see `design.matrix`).
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from secrjax.design.parameters import Parameters, Quantity, Vector
+from secrjax.design.specification import Specification, require_applicable
+from secrjax.errors import FitError, FitWarning
+from secrjax.estimation.estimate import Estimate, Ridges
+from secrjax.estimation.objective import Autodiff, Core, Objective
+from secrjax.estimation.tables import wald_columns
+from secrjax.runtime.devices import Compute
+
+
+class Problem(ABC):
+    """One model on one data set. A subclass sets `parameters` as it is built."""
+
+    counts_rank: ClassVar[bool] = False
+    """Whether confounded coefficients count once in AIC."""
+
+    resamples_fixed_catch: ClassVar[bool] = False
+    """Whether `resample` keeps the number of animals, which understates the variance of N."""
+
+    parameters: Parameters
+
+    def __init__(self, data: Any, model: Specification, compute: Compute) -> None:
+        require_applicable(model)
+        self.data, self.model, self.compute = data, model, compute
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        """What it was built from besides data, model and compute, as keywords of its constructor."""
+        return {}
+
+    @property
+    def exact(self) -> bool:
+        """Whether `core` is the same everywhere, whatever it is asked to be `near`."""
+        return True
+
+    @property
+    def tied(self) -> dict[str, str]:
+        """Parameters of richer models that this one holds equal to one of its own."""
+        return {}
+
+    @property
+    def predictors(self) -> set[str]:
+        """The columns of new data that a prediction reads."""
+        return {name for parameter in self.parameters.values() for name in parameter.variables}
+
+    @property
+    @abstractmethod
+    def kind(self) -> str:
+        """Says in words which likelihood this is; fits can be compared only if it is the same."""
+
+    @abstractmethod
+    def core(self, near: NDArray[np.float64] | None = None) -> Core:
+        """The likelihood. It need be accurate only around the rows of `near`, where that is given."""
+
+    @abstractmethod
+    def history_of_animal(self) -> NDArray[np.intp]:
+        """For each animal, the position of its history in `Core.log_terms`."""
+
+    @abstractmethod
+    def start(self) -> Vector:
+        """Automatic starting values."""
+
+    @abstractmethod
+    def simulate(self, values: Vector, rng: np.random.Generator) -> Any:
+        """New data from the model, on the design of the real data."""
+
+    @abstractmethod
+    def resample(self, rng: np.random.Generator, values: Vector) -> Any:
+        """The animals drawn with replacement, their number varying as the model at `values` says."""
+
+    @abstractmethod
+    def with_data(self, data: Any) -> "Problem":
+        """The same model on simulated or resampled data, sharing `parameters`."""
+
+    def with_model(self, model: Specification) -> "Problem":
+        """Another model of the family, on the same data and in the same setting."""
+        return type(self)(self.data, model, self.compute, **self.setting)
+
+    def objective(self, near: Vector) -> Objective:
+        return Autodiff(self.core(near[None]), self.parameters.size, self.compute.local_device)
+
+    def rough_core(self, near: NDArray[np.float64]) -> Core | None:
+        """A cheaper `core` with nearly the same maximum. Replicates have one if this problem does."""
+        return None
+
+    def rough_objective(self, near: Vector) -> Objective | None:
+        """A cheaper likelihood with nearly the same maximum, for most of the search."""
+        return None
+
+    def starts(self, centre: Vector) -> list[Vector]:
+        """Where to search from; more than one where the likelihood may have several maxima."""
+        return [centre]
+
+    def canonical(self, values: Vector) -> Vector:
+        """The one of several equivalent solutions that is reported, such as an order of classes."""
+        return values
+
+    def quantities(self, newdata: pd.DataFrame | None = None) -> list[Quantity]:
+        """The real parameters at `newdata`, or at the values in the data."""
+        return [
+            self.parameters.quantity(name, one.typical_rows(newdata)) for name, one in self.parameters.items()
+        ]
+
+    def columns(self, quantity: Quantity, estimate: Estimate, level: float) -> dict[str, Any]:
+        """A quantity's estimate, se and interval; a family may know better than the Hessian."""
+        return wald_columns(quantity, estimate, level)
+
+    def converged(self, estimate: Estimate) -> bool:
+        return estimate.converged
+
+    def ridges(self, estimate: Estimate) -> Ridges | None:
+        """Confounding that the information matrix at `estimate` may hide."""
+        return None
+
+    def implied(self) -> list[Quantity]:
+        """What this model need not show, but gives to an average with richer models that do."""
+        return []
+
+    def obstacle(self) -> str | None:
+        """Why the data cannot identify the model, if that is plain without fitting it."""
+        return None
+
+    def review(self, values: Vector, objective: Objective) -> list[FitWarning]:
+        """The family's own doubts about a fit that ended at `values`."""
+        return []
+
+    def saturated(self) -> tuple[float, int]:
+        """The saturated model's log likelihood, and its number of parameters."""
+        raise FitError(f'family = "{self.model.family}" has no saturated model, so no deviance.')
+
+    def counts(self, values: Vector) -> dict[str, pd.DataFrame]:
+        """Tables of `observed` against `expected` counts, by name."""
+        return {}
+
+    def latent_classes(self) -> dict[str, int]:
+        """The size of each latent mixture, by the name of its weights; it decides the null of a test."""
+        return {}

@@ -1,0 +1,96 @@
+"""A problem with its maximum: what inference works on, and what a `Fit` is the front of."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from secrjax.design.links import IDENTITY
+from secrjax.design.parameters import Quantity
+from secrjax.errors import FitWarning, ModelError, choice, nearest
+from secrjax.estimation.estimate import Estimate
+from secrjax.estimation.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`n_parameters` is the count in AIC, and `seconds` the wall time of the search."""
+
+    problem: Problem
+    estimate: Estimate
+    n_parameters: float
+    doubts: list[FitWarning]
+    seconds: float
+
+    @property
+    def loglik(self) -> float:
+        return self.estimate.loglik
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.loglik + 2 * self.n_parameters
+
+    @property
+    def aicc(self) -> float:
+        spare = self.problem.data.n_animals - self.n_parameters - 1
+        return self.aic + 2 * self.n_parameters * (self.n_parameters + 1) / spare if spare > 0 else np.nan
+
+    @property
+    def converged(self) -> bool:
+        return self.problem.converged(self.estimate)
+
+    def with_ridges(self) -> "Solution":
+        """With the confounding that its family finds. One that was saved has counted and told of it."""
+        if (found := self.problem.ridges(self.estimate)) is None:
+            return self
+        rank = self.problem.parameters.size - found.directions.shape[1]
+        known = found.sentence in map(str, self.doubts)
+        if not known and rank >= self.n_parameters:
+            return self
+        doubts = self.doubts if known else [*self.doubts, FitWarning(found.sentence)]
+        return replace(self, estimate=replace(self.estimate, ridges=found), n_parameters=rank, doubts=doubts)
+
+    def columns(self, quantity: Quantity, level: float) -> dict[str, Any]:
+        return self.problem.columns(quantity, self.estimate, level)
+
+    @property
+    def index(self) -> pd.MultiIndex:
+        names = self.problem.parameters.names
+        return pd.MultiIndex.from_arrays(
+            [[n for n, _ in names], [t for _, t in names]], names=["parameter", "term"]
+        )
+
+    def quantities(self, newdata: Any = None) -> list[Quantity]:
+        return self.problem.quantities(self.newdata(newdata))
+
+    def chosen(self, name: str | tuple[str, str], newdata: Any = None) -> Quantity:
+        """A real parameter by its name, or a coefficient by its parameter and term."""
+        if isinstance(name, str):
+            quantities = {quantity.name: quantity for quantity in self.quantities(newdata)}
+            return quantities[choice("parameter", name, quantities)]
+        names = [" ".join(one) for one in self.problem.parameters.names]
+        row = self.problem.parameters.transform[[names.index(choice("coefficient", " ".join(name), names))]]
+        return Quantity(
+            name[0], pd.DataFrame({"term": [name[1]]}), IDENTITY, lambda values: (row @ values, row)
+        )
+
+    def newdata(self, newdata: Any) -> pd.DataFrame | None:
+        if newdata is None:
+            return None
+        try:
+            scalars = isinstance(newdata, dict) and not any(map(np.ndim, newdata.values()))
+            table = pd.DataFrame([newdata] if scalars else newdata).reset_index(drop=True)
+        except (TypeError, ValueError) as error:
+            raise ModelError(
+                f"newdata must be a DataFrame, or a dict of lists of one length: {error}"
+            ) from None
+        used = sorted(self.problem.predictors)
+        for name in table.columns.difference(used):
+            if name in self.problem.model.groups and "g" in used and "g" not in table:
+                raise ModelError(f'newdata: "{name}" defines the groups; choose a group with "g".')
+            if (meant := nearest(name, used)) and meant not in table:
+                raise ModelError(
+                    f'newdata: "{name}" is not a predictor of this model. Did you mean "{meant}"?'
+                )
+        return table

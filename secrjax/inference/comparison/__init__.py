@@ -1,0 +1,1 @@
+"""Ranking, averaging and testing several models of one data set."""

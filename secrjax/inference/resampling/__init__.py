@@ -1,0 +1,1 @@
+"""Refits to simulated or resampled data: the bootstrap and goodness of fit."""

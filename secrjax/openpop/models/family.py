@@ -1,0 +1,123 @@
+"""What each open-population model supplies: its parameters, its transitions and its observations.
+
+A study is a series of steps. Step `j` is the interval that leads to occasion `j`, and then that
+occasion. A model with dead recoveries has one step more, for the interval after the last occasion.
+An animal caught with the symbol `s` (1, or the number of its state) is in the hidden state `s - 1`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from secrjax.data.histories import Histories
+from secrjax.design.links import LOGIT, Link
+from secrjax.design.specification import Specification
+from secrjax.errors import ModelError, listing
+
+Real = Mapping[str, Array]
+"""Each parameter by (profile, class, step), and `time`, the length of each step's interval.
+
+A profile is a set of animals that the model cannot tell apart when it starts to follow them.
+"""
+Transitions = Float[Array, "profile class step state state"]
+Observations = Float[Array, "profile class step state symbol"]
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A real parameter, and where in a study it applies.
+
+    Args:
+        at: each "interval" between occasions; "all intervals", with the one after the last occasion;
+            each "occasion"; each "secondary" occasion of a robust design; or once for an "animal".
+        start: its starting value, over a typical interval if it is `per_time`.
+        skip: how many of an animal's first steps it cannot apply to.
+        states: 1 if it varies by state, 2 if also by the state moved to.
+        shares: whether it is a multinomial logit, which the model receives on the link scale.
+        aged: whether it may depend on when the animal was marked.
+    """
+
+    name: str
+    at: Literal["interval", "all intervals", "occasion", "secondary", "animal"]
+    start: float
+    link: Link = LOGIT
+    per_time: bool = False
+    skip: int = 0
+    states: int = 0
+    shares: bool = False
+    aged: bool = True
+
+
+class Secondary(NamedTuple):
+    """The captures within primary periods. `before` is whether one came earlier in the same period."""
+
+    caught: Bool[Array, "history column"]
+    before: Bool[Array, "history column"]
+    followed: Bool[Array, "history column"]
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    """One model. It is a static field of a program, so its fields are a few plain values."""
+
+    title: ClassVar[str]
+    forms: ClassVar[tuple[str, ...]] = ()
+    """Alternative parameters, of which a model has one."""
+    entry: ClassVar[bool] = False
+    """Whether first captures are modelled, from a last state of animals yet to enter, or taken as given."""
+    recaptures: ClassVar[bool] = True
+    recoveries: ClassVar[bool] = False
+    nested: ClassVar[bool] = False
+    """Whether each occasion is a primary period of several secondary ones."""
+
+    @classmethod
+    def of(cls, model: Specification, histories: Histories) -> "Family":
+        """The form of the model that these formulas and data ask for."""
+        return cls()
+
+    @property
+    def live_states(self) -> int:
+        """The number of states in which an animal can be caught."""
+        return 1
+
+    @property
+    @abstractmethod
+    def slots(self) -> tuple[Slot, ...]: ...
+
+    @abstractmethod
+    def transitions(self, real: Real) -> Transitions:
+        """The probability of each state (column) at a step, given that at the step before (row)."""
+
+    @abstractmethod
+    def observations(self, real: Real) -> Observations:
+        """The probability of each symbol in each state: not seen, each live state, then found dead."""
+
+    def log_within(
+        self, real: Real, secondary: Secondary, profile: Array
+    ) -> Float[Array, " history"] | float:
+        """The log probability of whatever a history holds beyond its symbols, given them."""
+        return 0.0
+
+
+def matrix(*rows: Sequence[Any]) -> Array:
+    """A matrix in the last two axes, from entries that are numbers or arrays."""
+    entries = jnp.stack(jnp.broadcast_arrays(*(entry for row in rows for entry in row)), axis=-1)
+    return entries.reshape(*entries.shape[:-1], len(rows), -1)
+
+
+def mentioned(model: Specification, alternatives: Sequence[str]) -> str:
+    """Which of several parameterisations the model names; the first, if it names none."""
+    named = {
+        *model.formulas,
+        *model.fixed,
+        *model.link,
+        *(model.start if isinstance(model.start, Mapping) else ()),
+    }
+    found = [name for name in alternatives if name in named]
+    if len(found) > 1:
+        raise ModelError(f"{listing(found)} are alternative forms of one parameter; use just one of them.")
+    return (found or alternatives)[0]

@@ -1,0 +1,1 @@
+"""Compile, place and share out work. Nothing here knows any statistics."""

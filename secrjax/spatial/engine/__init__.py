@@ -1,0 +1,1 @@
+"""The fast sums over the mask, for point detectors and straight lines."""

@@ -1,0 +1,90 @@
+"""How the estimate of density changes with the mask's buffer and spacing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from secrjax.data.buffer import buffer_masks
+from secrjax.data.mask import Mask
+from secrjax.design.rows import frame
+from secrjax.errors import SecrjaxError
+from secrjax.estimation import tables
+from secrjax.estimation.search import embed, solve
+from secrjax.estimation.solution import Solution
+from secrjax.runtime.progress import progress
+from secrjax.spatial.model.design import masks_by_session
+from secrjax.spatial.model.predictors import COORDINATES
+from secrjax.spatial.problem import SpatialProblem
+from secrjax.spatial.results.population import summed
+from secrjax.spatial.results.regions import borrow_covariates, region_surfaces
+from secrjax.spatial.results.review import reach_of
+
+BUFFERS = (0.5, 0.75, 1, 1.5, 2)
+SPACINGS = (2, 1.5, 0.7)
+
+
+def mask_check(
+    fit: Solution, buffers: Sequence[float] | None, spacings: Sequence[float] | None
+) -> pd.DataFrame:
+    problem: SpatialProblem = fit.problem  # type: ignore[assignment]
+    masks = problem.design.masks
+    buffer, spacing = reach_of(masks[0], problem.data.sessions[0].traps.xy), masks[0].spacing
+    if buffers is None and spacings is None:
+        settings = [(buffer * one, spacing) for one in BUFFERS] + [
+            (buffer, spacing * one) for one in SPACINGS
+        ]
+    else:
+        widths, steps = (
+            [own] if given is None else np.atleast_1d(given)
+            for given, own in ((buffers, buffer), (spacings, spacing))
+        )
+        settings = [(float(width), float(step)) for width in widths for step in steps]
+    rows = []
+    for width, step in progress(settings, "Masks"):
+        try:
+            rows.append({"buffer": width, "spacing": step, **_refit(fit, problem, width, step)})
+        except SecrjaxError as error:
+            rows.append({"buffer": width, "spacing": step, "converged": False, "note": str(error)})
+    return pd.DataFrame(
+        rows, columns=["buffer", "spacing", "cells", *tables.COLUMNS, "loglik", "converged", "note"]
+    )
+
+
+def _refit(fit: Solution, problem: SpatialProblem, buffer: float, spacing: float) -> dict[str, object]:
+    """Mean density over the original masks and all sessions, when fitted on another mask."""
+    import shapely
+
+    old, names = problem.design.masks, [session.name for session in problem.data.sessions]
+    habitat = shapely.from_wkt(old[0].habitat) if old[0].habitat else None
+    needed = set(problem.design.density.cell_names) - set(COORDINATES)
+    fresh = masks_by_session(problem.data, buffer_masks(problem.data, buffer, spacing, habitat))
+    pairs = {(id(new), id(before)): (new, before) for new, before in zip(fresh, old, strict=True)}
+    built = {
+        key: borrow_covariates(_within(new, before), before, needed) for key, (new, before) in pairs.items()
+    }
+    masks = {name: built[id(new), id(before)] for name, new, before in zip(names, fresh, old, strict=True)}
+    other = SpatialProblem(problem.data, problem.model, problem.compute, masks)
+    refit = solve(other, embed(fit, other), review=False)
+    surfaces = region_surfaces(other.engine, dict(zip(names, old, strict=True)))
+    area = sum(mask.area for mask in old)
+    mean = summed(
+        other.engine, "D", frame({}, 1), lambda population: population.mass_on(surfaces)[None] / area
+    )
+    columns = {name: column[0] for name, column in refit.columns(mean, 0.95).items()}
+    return {
+        "cells": len(masks[names[0]]),
+        **columns,
+        "loglik": refit.loglik,
+        "converged": refit.converged,
+        "note": "",
+    }
+
+
+def _within(new: Mask, old: Mask) -> Mask:
+    """A mask that was read says nothing of the habitat beyond its own cells, so stay among them."""
+    if old.buffer:
+        return new
+    inside = KDTree(old.xy).query(new.xy, p=np.inf)[0] <= old.spacing / 2
+    return Mask(new.xy[inside], new.spacing, crs=new.crs)

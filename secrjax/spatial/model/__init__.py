@@ -1,0 +1,1 @@
+"""What the spatial model is: designs, detection functions, detectors and distances."""

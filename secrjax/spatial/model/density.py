@@ -1,0 +1,150 @@
+"""The design of density over cells, sessions and groups.
+
+Log density is a *surface* over the cells plus a *level* for each stratum (a session and group).
+Strata share a surface unless their masks differ or a term crosses cells with strata.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from secrjax.data.columns import missing
+from secrjax.data.mask import Mask
+from secrjax.design.formula import Formula
+from secrjax.design.links import LOG
+from secrjax.design.parameters import Parameters
+from secrjax.design.rows import beside, distinct, frame, take
+from secrjax.design.smooth import DEFAULT_K, raw_name
+from secrjax.errors import DataError, ModelError, listing
+from secrjax.runtime.devices import Compute
+from secrjax.spatial.model.predictors import COORDINATES
+
+_CELLS_FOR_A_LEVEL = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """Cells, their areas in hectares, and the working design of log density (no columns if flat)."""
+
+    xy: NDArray[np.float64]
+    area: NDArray[np.float64]
+    design: NDArray[np.float64]
+    spacing: float
+
+    def coarsened(self, factor: int) -> "Surface":
+        """Squares of `factor` by `factor` cells as single cells, at their centroids."""
+        corner = ((self.xy - self.xy.min(axis=0)) / self.spacing + 0.5) // factor
+        square = pd.factorize(corner[:, 0] * (corner[:, 1].max() + 1) + corner[:, 1])[0]
+        area = np.bincount(square, self.area).astype(float)
+        means = [np.bincount(square, self.area * column) / area for column in (*self.xy.T, *self.design.T)]
+        table = np.column_stack(means)
+        return Surface(table[:, :2], area, table[:, 2:], self.spacing * factor)
+
+
+class DensityDesign:
+    """`strata` holds each stratum's predictors, and `masks` its mask."""
+
+    surfaces: list[Surface]
+    level: NDArray[np.float64]
+
+    def __init__(
+        self, formula: Formula, cell_names: list[str], strata: pd.DataFrame, masks: Sequence[Mask]
+    ) -> None:
+        self.formula, self.cell_names, self.strata, self.masks = formula, cell_names, strata, masks
+        crossed = {name for term in formula.term_variables if term & set(cell_names) for name in term}
+        keys = strata[[name for name in strata.columns if name in crossed]]
+        self.surface_of_stratum = distinct(keys.assign(**{" mask": [id(mask) for mask in masks]}))[0]
+        self._leaders = np.unique(self.surface_of_stratum, return_index=True)[1]
+
+    def learn(self, parameters: Parameters, relative: bool, compute: Compute) -> None:
+        """Add D. A `relative` density has no intercept, as the conditional likelihood cannot see one."""
+        terms = self.formula.term_variables
+        if relative and any(term and not term & set(self.cell_names) for term in terms):
+            raise ModelError(
+                f"{self.formula.text}: the conditional likelihood sees only how density varies between "
+                'cells. Use likelihood = "full" for differences between sessions or groups.'
+            )
+        if not self.cell_names:
+            self.parameter = parameters.add("D", LOG, self.strata, intercept=not relative)
+            self.level = self.parameter.matrix
+            self.surfaces = [self._surface(self.masks[first], None) for first in self._leaders]
+            return
+        cells = sum(len(self.masks[first]) for first in self._leaders)
+        columns = len(terms) + sum(term.k or DEFAULT_K[len(term.variables)] for term in self.formula.smooths)
+        what = f"The design of density ({cells:,} cells by about {columns} columns)"
+        compute.require_memory(32.0 * cells * columns, what, "Use a wider spacing or a smaller k")
+        whole = [self.rows(first, self.masks[first]) for first in self._leaders]
+        samples = [
+            self.rows(stratum, mask, np.arange(0, len(mask), len(mask) // _CELLS_FOR_A_LEVEL + 1))
+            for stratum, mask in enumerate(self.masks)
+            if stratum not in self._leaders
+        ]
+        self.parameter = parameters.add(
+            "D", LOG, pd.concat(whole + samples, ignore_index=True), intercept=not relative
+        )
+        blocks = np.split(self.parameter.matrix, np.cumsum([len(rows) for rows in whole + samples]))
+        self.surfaces = [
+            self._surface(self.masks[first], block)
+            for first, block in zip(self._leaders, blocks, strict=False)
+        ]
+        self.level = np.zeros((len(self.masks), blocks[0].shape[1]))
+        followers = [stratum for stratum in range(len(self.masks)) if stratum not in self._leaders]
+        for stratum, block in zip(followers, blocks[len(whole) :], strict=False):
+            self.level[stratum] = block[0] - self.surfaces[self.surface_of_stratum[stratum]].design[0]
+
+    def surface_on(self, surface: int, region: Mask) -> Surface:
+        """The same surface over other cells."""
+        rows = self.rows(self._leaders[surface], region) if self.cell_names else None
+        return self._surface(region, None if rows is None else self.parameter.design.matrix(rows))
+
+    def log_density(
+        self, stratum: int, values: NDArray[np.float64], surface: Surface | None = None
+    ) -> NDArray[np.float64]:
+        """By cell, on the stratum's own surface unless another is given."""
+        surface = surface or self.surfaces[self.surface_of_stratum[stratum]]
+        own = values[self.parameter.columns]
+        return (
+            surface.design @ own[: surface.design.shape[1]]
+            + self.level[stratum] @ own
+            + self.parameter.offset
+        )
+
+    def rows(self, stratum: int, cells: Mask, chosen: Any = slice(None)) -> pd.DataFrame:
+        """The predictors of one stratum at some cells."""
+        xy = cells.xy[chosen]
+        columns = self.coordinates(xy, self.masks[stratum])
+        for name in set(self.cell_names) - set(COORDINATES):
+            if name not in cells.covariates:
+                raise DataError(
+                    f'{self.formula.text}: a mask lacks the covariate "{name}"; see add_covariates.'
+                )
+            columns[name] = cells.covariates[name][chosen]
+            if (absent := missing(columns[name])).any():
+                places = listing(f"({x:.10g}, {y:.10g})" for x, y in xy[absent][:3])
+                raise DataError(
+                    f'Covariate "{name}" is missing for {absent.sum():,} cells, the first at {places}; '
+                    "fill it in, or leave those cells out of the mask."
+                )
+        return beside(
+            frame(dict(sorted(columns.items())), len(xy)), take(self.strata, np.full(len(xy), stratum))
+        )
+
+    def coordinates(self, xy: NDArray[np.float64], mask: Mask) -> dict[str, Any]:
+        """The coordinate predictors in use, standardised by the mask's mean and standard deviation."""
+        if not set(self.cell_names) & set(COORDINATES):
+            return {}
+        spread = mask.xy.std(axis=0, ddof=min(1, len(mask) - 1))
+        x, y = ((xy - mask.xy.mean(axis=0)) / np.where(spread > 0, spread, 1)).T
+        columns = {"x": x, "y": y, "x2": x * x, "y2": y * y, "xy": x * y}
+        smoothed = {name for term in self.formula.smooths for name in term.variables}
+        raw = {raw_name(name): xy[:, axis] for axis, name in enumerate("xy") if name in smoothed}
+        return {name: columns[name] for name in COORDINATES if name in self.cell_names} | raw
+
+    @staticmethod
+    def _surface(mask: Mask, design: NDArray[np.float64] | None) -> Surface:
+        design = np.zeros((len(mask), 0)) if design is None else design
+        return Surface(mask.xy, np.full(len(mask), mask.cell_area), design, mask.spacing)

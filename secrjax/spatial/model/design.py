@@ -1,0 +1,170 @@
+"""A spatial model laid over a survey: all that does not depend on who was caught where."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+from scipy.special import log_softmax
+
+from secrjax.data.capthist import Capthist
+from secrjax.data.mask import Mask
+from secrjax.design.classes import Classes
+from secrjax.design.formula import parse
+from secrjax.design.parameters import Parameters, Vector
+from secrjax.design.rows import beside, take
+from secrjax.design.specification import Specification
+from secrjax.errors import DataError, ModelError, listing
+from secrjax.runtime.devices import Compute
+from secrjax.runtime.programs import Program
+from secrjax.runtime.shapes import padded
+from secrjax.spatial.model.density import DensityDesign
+from secrjax.spatial.model.detection_functions import detection_function
+from secrjax.spatial.model.detection_rows import DetectionDesign
+from secrjax.spatial.model.detectors import detector_type
+from secrjax.spatial.model.distances import Distance, Euclidean
+from secrjax.spatial.model.hazard import Kernel, log_hazards
+from secrjax.spatial.model.kinds import Kinds
+from secrjax.spatial.model.predictors import Predictors, session_table
+
+_HAZARDS_AT_ONCE = 8192
+
+
+class SpatialDesign:
+    """Parameters and their designs.
+
+    A *unit* is the animals of one kind in one session, and a *stratum* those of one group in one
+    session. The arrays `session`, `kind`, `stratum`, `layout`, `profile` and `surface` are by unit.
+    """
+
+    def __init__(
+        self, capthist: Capthist, model: Specification, compute: Compute, masks: Sequence[Mask]
+    ) -> None:
+        self.model, self.compute, self.masks = model, compute, masks
+        self.conditional = model.likelihood == "conditional"
+        self.distance: Distance = Euclidean()
+        detectfn = detection_function(model.detectfn)
+        self.classes = Classes(model, capthist.covariates)
+        mixture = self.classes.mixture
+        self.parameters = Parameters(model, ["D", *detectfn.links, *(["pmix"] if mixture else [])])
+        formulas = {
+            name: parse(name, model.formulas.get(name, "1")) for name in ("D", *detectfn.links, "pmix")
+        }
+        predictors = Predictors(capthist, masks, list(self.classes.table.columns))
+        by_density = predictors.sort([formulas["D"]], ("cell", "session", "group"))
+        by_weight = predictors.sort([formulas["pmix"]], ("session", "group", "animal", "class"))
+        by_detection = predictors.sort(
+            [formulas[name] for name in detectfn.links],
+            ("session", "occasion", "detector", "animal", "group", "behaviour", "class"),
+        )
+        if not model.groups and any(used["group"] for used in (by_density, by_weight, by_detection)):
+            raise ModelError('The predictor g needs groups, as in groups = ["sex"].')
+        if "D" in model.link:
+            raise ModelError("D always has a log link.")
+        self.animal_covariates = list(dict.fromkeys(by_detection["animal"] + by_weight["animal"]))
+        self.kinds = Kinds(capthist, model.groups, self.animal_covariates)
+        self._find_units(capthist, model)
+        groups = len(self.kinds.groups)
+        stratum_session, stratum_group = np.divmod(np.arange(len(masks) * groups), groups)
+        group_rows = take(
+            self.kinds.table[by_density["group"]], np.searchsorted(self.kinds.group, stratum_group)
+        )
+        strata = beside(take(session_table(capthist, by_density["session"]), stratum_session), group_rows)
+        self.density = DensityDesign(
+            formulas["D"], by_density["cell"], strata, [masks[one] for one in stratum_session]
+        )
+        self.density.learn(self.parameters, self.conditional, compute)
+        self.detection = DetectionDesign(
+            capthist, by_detection, self.kinds, self.classes, model.binomial_size
+        )
+        self.stratum = self.session * groups + self.kinds.group[self.kind]
+        self.surface = self.density.surface_of_stratum[self.stratum]
+        self.layout = np.array(self.detection.layout_of_session)[self.session]
+        self.profile = self.detection.profile_of_kind[self.kind]
+        needed = set(zip(self.layout.tolist(), self.profile.tolist(), strict=True))
+        self.detection.learn(self.parameters, detectfn.links, needed, compute)
+        weight_rows = beside(
+            take(session_table(capthist, by_weight["session"]), self.session),
+            take(self.kinds.table[by_weight["group"] + by_weight["animal"]], self.kind),
+        )
+        self.logits = np.zeros((len(self.kind), len(self.classes), self.parameters.size))
+        self.logit_offset = self.classes.log_node_weight
+        if mixture:
+            mixture.add_weights(self.parameters, model, weight_rows)
+            logits, offset = mixture.logits(self.parameters, weight_rows)
+            self.logits = logits[:, self.classes.finite]
+            self.logit_offset = self.logit_offset + offset[self.classes.finite]
+        self.detection.finish(self.parameters, compute)
+        self.level = padded(self.density.level[self.stratum], len(self.kind), self.parameters.size)
+        links = tuple(self.parameters[name].link for name in detectfn.links)
+        self.kernel = Kernel(detectfn, links, detector_type(capthist.detector, model.binomial_size))
+
+    def _find_units(self, capthist: Capthist, model: Specification) -> None:
+        self._unit = np.full((len(capthist.sessions), len(self.kinds)), -1)
+        present = np.ones(self._unit.shape, bool)
+        if set(self.animal_covariates) - set(model.groups):
+            present[:] = False
+            present[_session_of_animal(capthist), self.kinds.of(capthist)] = True
+            present[~present.any(axis=1), 0] = True
+        self.session, self.kind = np.nonzero(present)
+        self._unit[present] = np.arange(len(self.kind))
+
+    def unit_of_animal(self, capthist: Capthist) -> NDArray[np.intp]:
+        units = self._unit[_session_of_animal(capthist), self.kinds.of(capthist)]
+        if (units < 0).any():
+            raise DataError("A simulated animal has covariates that its session lacks in the real data.")
+        return units
+
+    def log_class_weights(self, values: Vector) -> NDArray[np.float64]:
+        """By unit and class."""
+        return log_softmax(self.logits @ values + self.logit_offset, axis=1)
+
+    def linked(self, values: Vector) -> NDArray[np.float64]:
+        """The detection parameters on the link scale, by row."""
+        return self.detection.matrix @ values + self.detection.offset
+
+    def hazard_program(self) -> Program:
+        examples = np.zeros(_HAZARDS_AT_ONCE), np.zeros((_HAZARDS_AT_ONCE, len(self.kernel.links)))
+        return Program(log_hazards, self.kernel, *examples, device=self.compute.local_device, kind="slight")
+
+    def log_hazard(self, distance: Any, linked: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The log hazard for one unit of effort; the last axis of `linked` is the parameter."""
+        shape = np.broadcast_shapes(np.shape(distance), linked.shape[:-1])
+        squared = np.broadcast_to(np.square(distance), shape).ravel()
+        rows = np.broadcast_to(linked, (*shape, linked.shape[-1])).reshape(len(squared), linked.shape[-1])
+        program, result = self.hazard_program(), np.empty(len(squared))
+        for first in range(0, len(squared), _HAZARDS_AT_ONCE):
+            part = slice(first, first + _HAZARDS_AT_ONCE)
+            arguments = (padded(array[part], _HAZARDS_AT_ONCE) for array in (squared, rows))
+            result[part] = program(self.kernel, *arguments)[: len(result[part])]
+        return result.reshape(shape)
+
+
+def masks_by_session(capthist: Capthist, mask: Mask | Mapping[str, Mask]) -> list[Mask]:
+    """One mask for each session, checked against its traps."""
+    if not isinstance(mask, Mask | Mapping):
+        raise ModelError(f"The mask must come from make_mask or read_mask, not be a {type(mask).__name__}.")
+    names = [session.name for session in capthist.sessions]
+    by_name = (
+        {str(name): one for name, one in mask.items()}
+        if isinstance(mask, Mapping)
+        else dict.fromkeys(names, mask)
+    )
+    if absent := [name for name in names if not isinstance(by_name.get(name), Mask)]:
+        raise ModelError(f"There is no mask for session {listing(absent)}; make_mask and read_mask give one.")
+    for session in capthist.sessions:
+        cells, traps = by_name[session.name], session.traps
+        extent = max(np.ptp(cells.xy, axis=0).max(), np.ptp(traps.xy, axis=0).max()) + cells.spacing
+        gap = KDTree(traps.xy).query(cells.xy[:: len(cells) // 500 + 1])[0].min()
+        if gap > extent:
+            raise DataError(
+                f'Session "{session.name}": the mask, near ({cells.xy[0, 0]:.7g}, {cells.xy[0, 1]:.7g}), is '
+                f"{gap:,.0f} m from the traps, near ({traps.xy[0, 0]:.7g}, {traps.xy[0, 1]:.7g}). "
+                "Put both in one coordinate system, in metres."
+            )
+    return [by_name[name] for name in names]
+
+
+def _session_of_animal(capthist: Capthist) -> NDArray[np.intp]:
+    return np.repeat(np.arange(len(capthist.sessions)), [len(one.animals) for one in capthist.sessions])

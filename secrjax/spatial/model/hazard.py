@@ -1,0 +1,25 @@
+"""A detection function with its links and its type of detector."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from secrjax.design.links import Link
+from secrjax.spatial.model.detection_functions import DetectionFunction
+from secrjax.spatial.model.detectors import Detector
+
+
+class Kernel(eqx.Module):
+    """The kind of model, which is all that a compiled program knows of it."""
+
+    detectfn: DetectionFunction = eqx.field(static=True)
+    links: tuple[Link, ...] = eqx.field(static=True)
+    detector: Detector = eqx.field(static=True)
+
+    def real(self, linked: Float[Array, "parameter *pair"]) -> list[Array]:
+        return [link.traced_inverse(own) for link, own in zip(self.links, linked, strict=True)]
+
+
+def log_hazards(kernel: Kernel, squared_distance: Float[Array, " pair"], linked: Array) -> Array:
+    hazard, remainder = kernel.detectfn.hazard(squared_distance, *kernel.real(linked.T))
+    return jnp.log(hazard) + remainder

@@ -1,0 +1,170 @@
+"""Density as `predict` gives it: at a place, summed over groups, averaged over the mask, and its growth."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from secrjax.design.links import LOG
+from secrjax.design.parameters import Quantity, Vector
+from secrjax.design.rows import as_labels, frame, take
+from secrjax.design.smooth import raw_name
+from secrjax.errors import ModelError, choice, listing
+from secrjax.estimation.delta import Moved, log_with_jacobian, moved
+from secrjax.spatial.model.predictors import COORDINATES
+from secrjax.spatial.results.derived import mean_density, session_number, session_rows
+from secrjax.spatial.results.population import Population, summed
+from secrjax.spatial.terms.engine import Engine
+
+
+def density_quantities(engine: Engine, newdata: pd.DataFrame | None) -> list[Quantity]:
+    """D, which is that of one place and one group; and what it comes to over all places or all groups."""
+    uneven = engine.design.density.cell_names and newdata is None
+    return _by_group(engine, newdata) + ([mean_density(engine)] if uneven else [])
+
+
+def _by_group(engine: Engine, newdata: pd.DataFrame | None) -> list[Quantity]:
+    """D for each group, even where they share one, and `D_total`, their sum."""
+    design = engine.design
+    if not design.model.groups or (newdata is not None and "g" in newdata):
+        return [_density(engine, "D", [newdata])]
+    asked, groups = frame({}, 1) if newdata is None else newdata, design.kinds.groups
+    total = _density(engine, "D_total", [asked.assign(g=group) for group in groups])
+    if "g" not in design.parameters["D"].variables:
+        newdata = asked.merge(pd.DataFrame({"g": groups}), how="cross")
+    return [_density(engine, "D", [newdata]), replace(total, rows=total.rows.drop(columns="g"))]
+
+
+def _density(engine: Engine, name: str, tables: list[Any]) -> Quantity:
+    """D summed over tables of new data, whose x and y are in metres.
+
+    Under the conditional likelihood the surface is relative, and its level is Horvitz-Thompson's.
+    """
+    design = engine.design
+    if (
+        design.conditional
+        and len(engine.data.sessions) > 1
+        and (tables[0] is None or "session" not in tables[0])
+    ):
+        sessions = session_rows(engine)
+        tables = [sessions if table is None else table.merge(sessions, how="cross") for table in tables]
+    shown, rows = zip(*(_density_rows(engine, table) for table in tables), strict=True)
+    fitted = [design.parameters.quantity("D", own) for own in rows]
+    if not design.conditional and len(fitted) == 1:
+        return replace(fitted[0], name=name, rows=shown[0])
+
+    def at(values: Vector) -> list[Moved]:
+        return [np.exp(moved(*one.linked(values))) for one in fitted]
+
+    if not design.conditional:
+        return Quantity(name, shown[0], LOG, lambda values: log_with_jacobian(np.sum(at(values), axis=0)))
+    strata = [_strata(engine, own)[:, None] for own in rows]
+
+    def weights(population: Population) -> Moved:
+        members = [own == design.stratum[population.unit] for own in strata]
+        return np.einsum("trp,trc->rpc", members, at(population.values))
+
+    return summed(engine, name, shown[0], weights)
+
+
+def _strata(engine: Engine, rows: pd.DataFrame) -> NDArray[np.intp]:
+    groups = engine.design.kinds.groups
+    named = (
+        [choice("g", one, groups) for one in as_labels(rows["g"])] if engine.design.model.groups else groups
+    )
+    return _session_numbers(engine, rows) * len(groups) + np.array(
+        [groups.index(one) for one in named], np.intp
+    )
+
+
+def growth_quantity(engine: Engine, newdata: pd.DataFrame | None) -> list[Quantity]:
+    """The factor by which density changes from one session to the next, if the trend is log-linear."""
+    parameter = engine.design.parameters["D"]
+    terms = parameter.design.formula.terms
+    factors = {one.expr for term in terms for one in term.factors if "Session" in one.required_variables}
+    if factors != {"Session"} or any("Session" in one.variables for one in parameter.design.formula.smooths):
+        return []
+    first = (frame({}, 1) if newdata is None else newdata).assign(Session=0)
+    shown, rows = _density_rows(engine, first)
+    step = engine.design.parameters.matrix("D", rows.assign(Session=1)) - engine.design.parameters.matrix(
+        "D", rows
+    )
+    kept = np.unique(step.round(9), axis=0, return_index=True)[1]
+    shown = take(shown.drop(columns="Session"), np.sort(kept)) if len(kept) > 1 else frame({}, 1)
+    step = step[np.sort(kept)]
+    return [Quantity("growth", shown, LOG, lambda values: (step @ values, step))]
+
+
+def _density_rows(engine: Engine, newdata: pd.DataFrame | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows as they are shown, and as the design takes them. The default place is the mask's centre."""
+    design, parameter = engine.design, engine.design.parameters["D"]
+    newdata = _with_cell_covariates(engine, newdata)
+    standardised = [
+        name for name in parameter.rows.columns if name in (*COORDINATES, raw_name("x"), raw_name("y"))
+    ]
+    if not standardised:
+        rows = parameter.typical_rows(newdata)
+        return rows, rows
+    shown = replace(parameter, rows=parameter.rows.drop(columns=standardised)).typical_rows(newdata)
+    if len({id(mask) for mask in design.masks}) > 1 and "session" not in shown:
+        if {"x", "y"} & set(shown.columns):
+            raise ModelError(
+                "newdata: x and y are standardised by each session's own mask, so give a session too."
+            )
+        shown = shown.merge(session_rows(engine), how="cross") if "Session" not in shown else shown
+    session = _session_numbers(engine, shown)
+    centres = np.array([mask.xy.mean(axis=0) for mask in design.masks])[session]
+    shown = shown.assign(**{name: centres[:, axis] for axis, name in enumerate("xy") if name not in shown})
+    xy = _places(shown)
+    columns = {name: np.empty(len(xy)) for name in standardised}
+    for number in np.unique(session):
+        own = design.density.coordinates(xy[session == number], design.masks[number])
+        for name, column in columns.items():
+            column[session == number] = own[name]
+    return shown, shown.assign(**columns)
+
+
+def _session_numbers(engine: Engine, rows: pd.DataFrame) -> NDArray[np.intp]:
+    if "session" in rows:
+        return np.array([session_number(engine, name) for name in rows["session"]], np.intp)
+    last = len(engine.data.sessions) - 1
+    return (
+        np.clip(rows["Session"].to_numpy(int), 0, last) if "Session" in rows else np.zeros(len(rows), np.intp)
+    )
+
+
+def _with_cell_covariates(engine: Engine, newdata: pd.DataFrame | None) -> pd.DataFrame | None:
+    """New data that name places by x and y, with those covariates of the cells there that they lack."""
+    design = engine.design
+    if newdata is None or not {"x", "y"} <= set(newdata.columns):
+        return newdata
+    if not (needed := sorted(set(design.density.cell_names) - {*COORDINATES, *newdata.columns})):
+        return newdata
+    if len({id(mask) for mask in design.masks}) > 1 and not {"session", "Session"} & set(newdata.columns):
+        raise ModelError("newdata: each session has its own mask, so give a session with x and y.")
+    xy, session = _places(newdata), _session_numbers(engine, newdata)
+    columns = {name: np.empty(len(xy), design.masks[0].covariates[name].dtype) for name in needed}
+    for number in np.unique(session):
+        mask, own = design.masks[number], session == number
+        distance, cell = KDTree(mask.xy).query(xy[own])
+        if (outside := distance > mask.spacing).any():
+            x, y = xy[own][outside][0]
+            raise ModelError(
+                f"newdata: ({x:.10g}, {y:.10g}) is outside the mask, so give its {listing(needed)}."
+            )
+        for name, column in columns.items():
+            column[own] = mask.covariates[name][cell]
+    return newdata.assign(**columns)
+
+
+def _places(rows: pd.DataFrame) -> NDArray[np.float64]:
+    try:
+        xy = rows[["x", "y"]].to_numpy(float)
+    except (TypeError, ValueError):
+        xy = np.array(np.nan)
+    if not np.isfinite(xy).all():
+        raise ModelError("newdata: x and y must be numbers, in metres.")
+    return xy

@@ -1,0 +1,137 @@
+"""Doubts about a spatial fit: data that say nothing of sigma, and a mask that does not suit it."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from secrjax.data.capthist import Capthist
+from secrjax.data.grid import grid_problems
+from secrjax.data.mask import Mask
+from secrjax.design.classes import NORMAL_EFFECT
+from secrjax.design.parameters import Vector
+from secrjax.errors import FitWarning, MaskWarning
+from secrjax.spatial.model.design import SpatialDesign
+from secrjax.spatial.terms.engine import Engine
+
+MOST_BIAS = 0.01
+_POINTS_BEYOND = 600
+_UNITS_CHECKED = 6
+
+
+def why_no_sigma(capthist: Capthist, design: SpatialDesign) -> str | None:
+    """The reason, if the recaptures cannot show how detection falls with distance."""
+    parameters = design.parameters
+    if "sigma" not in parameters or parameters["sigma"].fixed:
+        return None
+    if all(parameters[name].fixed for name in ("D", design.kernel.detectfn.intercept)):
+        return None
+    remedy = "Pool sessions, or fix sigma at a value from another study."
+    if capthist.n_detections == capthist.n_animals:
+        return (
+            "No animal was detected twice, so nothing shows how far animals range: sigma, and with "
+            f"it density, cannot be estimated. {remedy}"
+        )
+    for session in capthist.sessions:
+        animal, _, detector, _ = session.detections.T
+        if (np.diff(session.traps.xy[detector], axis=0).any(axis=1) & (np.diff(animal) == 0)).any():
+            return None
+    return (
+        "No animal was recaptured at a second detector, so nothing shows how far animals range: sigma, and "
+        f"with it density, cannot be estimated. The detectors may be too far apart. {remedy}"
+    )
+
+
+def mask_doubts(engine: Engine, values: Vector) -> list[FitWarning]:
+    design, seen = engine.design, np.exp(engine.logs(values)[engine.assembly.seen])
+    doubts: list[FitWarning] = [
+        MaskWarning(fault) for mask in set(design.masks) if (fault := _grid_fault(mask))
+    ]
+    linked = design.linked(values)
+    if "sigma" in design.parameters:
+        sigma = design.parameters["sigma"]
+        central = np.abs(sigma.rows[NORMAL_EFFECT]) < 1.5 if NORMAL_EFFECT in sigma.rows else slice(None)
+        least = float(sigma.link.inverse(sigma.linked(values)[central].min()))
+        if (spacing := max(mask.spacing for mask in design.masks)) > least:
+            doubts.append(
+                MaskWarning(
+                    f"The mask is too coarse: its spacing of {spacing:g} m exceeds sigma ({least:.3g} m). "
+                    f"Fit again with a spacing of about {least / 2:.2g} m."
+                )
+            )
+    # The units with the widest ranges are the first to outgrow a buffer.
+    first_rows = [
+        design.detection.rows(*key)[:, 0].ravel() for key in zip(design.layout, design.profile, strict=True)
+    ]
+    units = np.unique(
+        np.column_stack([design.layout, design.surface, design.profile]), axis=0, return_index=True
+    )[1]
+    reach = [linked[first_rows[unit], min(1, linked.shape[1] - 1)].max() for unit in units]
+    worst = units[np.argsort(reach)[::-1][:_UNITS_CHECKED]]
+    bias, buffer = max(_bias(design, unit, values, seen[unit]) for unit in worst)
+    if bias > MOST_BIAS:
+        doubts.append(
+            MaskWarning(
+                f"The mask is too narrow: animals beyond its buffer of {buffer:.4g} m would add about "
+                f"{bias:.1%} to the catch, so density may be too high. Unless the habitat ends there, "
+                "use a wider buffer; `mask_check` shows the effect."
+            )
+        )
+    return doubts
+
+
+def size_doubts(design: SpatialDesign, caught: Vector, sizes: Vector) -> list[FitWarning]:
+    """A real-valued binomial N can end up to one animal below the catch, where nearly all are caught."""
+    if not (short := np.flatnonzero((sizes < caught) & (caught > 0))).size:
+        return []
+    unit = short[0]
+    least = caught[unit] / design.masks[design.session[unit]].area
+    return [
+        FitWarning(
+            f"N reached a boundary: the mask is estimated to hold {sizes[unit]:.4g} animals, but "
+            f"{caught[unit]:.0f} were caught. Take density there as {least:.4g} per hectare, the catch "
+            'over the area, and ignore its interval; or use distribution = "poisson".'
+        )
+    ]
+
+
+def _grid_fault(mask: Mask) -> str | None:
+    """Cells that overlap or belie their spacing, as those of a mask made by hand may."""
+    return None if mask.buffer else next(iter(grid_problems(mask.xy, mask.spacing)), None)
+
+
+def reach_of(mask: Mask, detectors: Vector) -> float:
+    """The mask's buffer; for one that was read, the farthest that it reaches from a detector."""
+    return mask.buffer or float(KDTree(detectors).query(mask.xy)[0].max() + mask.spacing / 2)
+
+
+def _bias(design: SpatialDesign, unit: int, values: Vector, caught: Vector) -> tuple[float, float]:
+    """The catch expected from one to three buffers out, relative to the mask's; and the buffer."""
+    layout, mask = design.detection.layouts[design.layout[unit]], design.masks[design.session[unit]]
+    tree = KDTree(layout.xy)
+    buffer = reach_of(mask, layout.xy)
+    rng = np.random.default_rng(0)
+    low, high = layout.xy.min(axis=0) - 3 * buffer, layout.xy.max(axis=0) + 3 * buffer
+    points = rng.uniform(low, high, (8 * _POINTS_BEYOND, 2))
+    area = np.prod(high - low) / 1e4 / len(points)
+    gap = tree.query(points)[0]
+    points, gap = points[(gap > buffer) & (gap < 3 * buffer)], gap[(gap > buffer) & (gap < 3 * buffer)]
+    # Points are thinned more the farther out they are, and weighted to make up for it.
+    chance = np.minimum(_POINTS_BEYOND * gap**-4.0 / max((gap**-4.0).sum(), 1e-300), 1)
+    chosen = rng.random(len(gap)) < chance
+    if mask.habitat:
+        import shapely
+
+        chosen &= shapely.intersects_xy(shapely.from_wkt(mask.habitat), *points.T)
+    distance = design.distance.between(points[chosen], layout, values)
+    ladder = np.geomspace(buffer, max(distance.max(initial=0), 2 * buffer), 256)
+    rung = np.minimum(
+        (np.log(distance / buffer) / np.log(ladder[1] / buffer) + 0.5).astype(int), len(ladder) - 1
+    )
+    site_weights = np.bincount(layout.site.ravel(), layout.exposure.ravel()) / layout.exposure.sum()
+    linked = design.linked(values)[design.detection.rows(design.layout[unit], design.profile[unit])[:, 0]]
+    hazards = np.exp(design.log_hazard(ladder, (site_weights @ linked)[:, None]))
+    seen = np.array([-np.expm1(-hazard[rung] @ layout.exposure.sum(axis=0)) for hazard in hazards])
+    weights = np.exp(design.log_class_weights(values)[unit])
+    surface = design.density.surfaces[design.surface[unit]]
+    mean_density = np.exp(surface.design @ values[: surface.design.shape[1]]).mean()
+    inside = weights @ caught / mean_density
+    return float(weights @ seen @ (area / chance[chosen]) / inside), buffer

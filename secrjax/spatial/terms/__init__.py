@@ -1,0 +1,1 @@
+"""The terms whose sum is the spatial log likelihood, whichever engine gives their integrals."""

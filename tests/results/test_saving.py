@@ -1,0 +1,96 @@
+"""Saved fits open whole, and bad files are refused."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+
+import secrjax as sj
+from tests.surveys import grid_fit
+
+FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
+
+
+def rewritten(path, change):
+    with zipfile.ZipFile(path) as file:
+        members = {name: file.read(name) for name in file.namelist()}
+    members["fit.json"] = change(members["fit.json"].decode())
+    with zipfile.ZipFile(path, "w") as file:
+        for name, content in members.items():
+            file.writestr(name, content)
+    return path
+
+
+@pytest.fixture
+def saved(tmp_path):
+    grid_fit("g0 ~ b").save(tmp_path / "b.fit")
+    return tmp_path / "b.fit"
+
+
+def test_a_loaded_fit_does_all_that_a_fresh_one_does(saved):
+    fresh, loaded = grid_fit("g0 ~ b"), sj.load(saved)
+    assert loaded.to_dict() == fresh.to_dict()
+    for method in ("derived", "abundance", "activity_centres"):
+        pd.testing.assert_frame_equal(getattr(loaded, method)(), getattr(fresh, method)())
+    pd.testing.assert_frame_equal(loaded.simulate(seed=1).to_frame(), fresh.simulate(seed=1).to_frame())
+    assert sj.lr_test(grid_fit(), loaded)["df"] == 1
+
+
+@pytest.mark.parametrize("name", ["spatial", "smooth", "closed", "cjs"])
+def test_files_of_format_1_open_with_their_results(name):
+    fit, expected = sj.load(FIXTURES / f"{name}.fit"), json.loads((FIXTURES / f"{name}.json").read_text())
+    table = fit.predict()
+    np.testing.assert_allclose(table[["estimate", "se"]], expected["real"], rtol=1e-6)
+    mask = {"mask": fit.mask} if fit.model.family == "spatial" else {}
+    evaluated = sj.likelihood(fit.data, fit.model, **mask)(fit.coefficients["estimate"])
+    assert (fit.loglik, evaluated) == pytest.approx((expected["loglik"],) * 2, abs=1e-5)
+
+
+def test_a_damaged_or_newer_file_gets_a_clear_error(saved):
+    whole = saved.read_bytes()
+    for damaged in (whole[: len(whole) // 2], whole[:200] + bytes(20) + whole[220:], b""):
+        saved.write_bytes(damaged)
+        with pytest.raises(sj.DataError, match="damaged"):
+            sj.load(saved)
+    saved.write_bytes(whole)
+    with pytest.raises(sj.DataError, match="newer secrjax"):
+        sj.load(rewritten(saved, lambda text: text.replace('"version": 2', '"version": 3')))
+
+
+def test_a_formula_in_a_file_cannot_run_code(saved, monkeypatch):
+    monkeypatch.chdir(saved.parent)
+    with pytest.raises(sj.DataError, match="not allowed"):
+        sj.load(
+            rewritten(saved, lambda text: text.replace('"g0": "b"', "\"g0\": \"I(open('marker', 'w'))\""))
+        )
+    assert not Path("marker").exists()
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_other(saved, monkeypatch):
+    def disk_full(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    before = saved.read_bytes()
+    monkeypatch.setattr(np, "save", disk_full)
+    with pytest.raises(sj.DataError, match="No space left"):
+        grid_fit().save(saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_a_users_detection_function_is_asked_for_again_and_checked(tmp_path):
+    def cone(distance, lambda0, sigma):
+        return lambda0 * jnp.exp(-distance / sigma)
+
+    grid_fit(detectfn=cone).save(tmp_path / "own.fit")
+    assert sj.load(tmp_path / "own.fit", detectfn=cone).aic == grid_fit(detectfn=cone).aic
+    with pytest.raises(sj.DataError, match='"cone"; pass it as detectfn'):
+        sj.load(tmp_path / "own.fit")
+    with pytest.raises(sj.DataError, match="does not give the saved log likelihood"):
+        sj.load(
+            tmp_path / "own.fit", detectfn=lambda distance, lambda0, sigma: cone(2 * distance, lambda0, sigma)
+        )
