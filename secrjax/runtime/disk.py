@@ -44,6 +44,8 @@ def read(path: Path, inputs: Any, device: Any) -> Any:
 
 
 def write(path: Path, compiled: Any) -> None:
+    if jax.config.jax_compilation_cache_dir:
+        return  # a program that came from JAX's own cache serialises without its machine code
     with contextlib.suppress(Exception):
         code, _, outputs = serialize_executable.serialize(compiled)
         content = pickle.dumps((code, outputs))
