@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import log_softmax
 
-from secrjax.closed.animals import Profiles
 from secrjax.data.columns import missing
 from secrjax.data.histories import Histories
 from secrjax.design.classes import Classes
 from secrjax.design.formula import Formula, parse
+from secrjax.design.kinds import Kinds, Units
 from secrjax.design.links import LOG, LOGIT
 from secrjax.design.matrix import Design
 from secrjax.design.mixture import Mixture
@@ -48,6 +48,7 @@ class ClosedParameters(Parameters):
 class ClosedDesign:
     """All that a model needs besides the histories themselves, so replicates can share it.
 
+    A *profile* is a unit: animals of one session that share a design. Each stratum has an N of its own.
     On each occasion an animal is in a *state*: never caught, caught before, or caught last time.
     `row[profile, occasion, state]` is its place in `matrix`, or -1 where that cannot occur.
     """
@@ -66,8 +67,14 @@ class ClosedDesign:
         self._predictors = self._sources(histories, model)
         self.individual = sorted(self._variables & histories.covariates.keys() - set(model.groups))
         self._check(model)
-        self.profiles = Profiles(histories, model.groups, self.individual)
-        self._predictors["animal"] = self.profiles.columns
+        rows = np.flatnonzero(histories.frequency)
+        kinds = Kinds(
+            caught, model.groups, self.individual, lambda some: f"history {listing(rows[some] + 1)}"
+        )
+        self.profiles = Units(kinds, len(self.sessions), histories.session[rows], kinds.of(caught, len(rows)))
+        self._predictors["animal"] = {
+            name: kinds.table[name].array[self.profiles.kind] for name in kinds.table
+        }
         self.length = np.array(histories.occasions)[self.profiles.session]
         self.strata = self._strata()
         self._add_capture(compute)
@@ -83,6 +90,11 @@ class ClosedDesign:
         shape = (self.row.max() + 1, len(self.classes), self.n_times, self.parameters.size)
         self.matrix = self._wide("p").reshape(shape)
         self.class_logits, self.time_logits = self._class_logits(weighted), self._time_logits(timed)
+
+    def profile_of(self, histories: Histories, rows: Indices) -> Indices:
+        """The profile of some rows of these histories, or of any that were drawn from them."""
+        covariates = {name: column[rows] for name, column in histories.covariates.items()}
+        return self.profiles.of(histories.session[rows], covariates)
 
     def states(self, caught: NDArray[np.bool_]) -> Indices:
         """The state of each history on each occasion."""
@@ -168,11 +180,11 @@ class ClosedDesign:
                 )
 
     def _strata(self) -> pd.DataFrame:
-        groups = self.profiles.groups
+        groups = self.profiles.kinds.groups
         session, group = np.divmod(np.arange(len(self.sessions) * len(groups)), len(groups))
         columns = {"session": factor(session, self.sessions)} if len(self.sessions) > 1 else {}
         return frame(
-            columns | ({"g": factor(group, groups)} if "g" in self.profiles.columns else {}), len(group)
+            columns | ({"g": factor(group, groups)} if "g" in self._predictors["animal"] else {}), len(group)
         )
 
     def _table(self, parameter: str, **index: Indices) -> pd.DataFrame:

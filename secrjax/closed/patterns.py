@@ -30,7 +30,7 @@ class Patterns:
     def of(cls, histories: Histories, design: ClosedDesign) -> "Patterns":
         rows = np.flatnonzero(histories.frequency)
         caught = histories.captures[rows, : design.occasions] > 0
-        profile = design.profiles.of(histories, rows)
+        profile = design.profile_of(histories, rows)
         known = design.classes.known(histories.covariates, len(histories.frequency))[rows]
         end = design.length[profile]
         if design.removal:

@@ -201,11 +201,12 @@ class ClosedProblem(Problem):
         design, data = self.design, self.data
         if design.full:
             profile, sizes = np.arange(len(design.profiles)), self._sizes(values)
-            covariates = {name: design.profiles.columns[name] for name in design.profiles.names}
+            kinds = design.profiles.kinds
+            covariates = {name: kinds.table[name].to_numpy()[design.profiles.kind] for name in kinds.names}
         else:
             # Each animal stands for 1 / p* like it, with all its covariates.
             rows = rng.permutation(np.flatnonzero(data.frequency))
-            profile = design.profiles.of(data, rows)
+            profile = design.profile_of(data, rows)
             sizes = data.frequency[rows] * (self._sizes(values) / np.maximum(self.caught, 1))[profile]
             covariates = {name: column[rows] for name, column in data.covariates.items()}
         population = make_population(data, sizes, design.profiles.session[profile], covariates)
@@ -218,7 +219,10 @@ class ClosedProblem(Problem):
         """The draw is from all N animals of each group, so that the number caught varies as it should."""
         data, profiles, seen = self.data, self.design.profiles, np.flatnonzero(self.data.frequency)
         sizes = np.bincount(profiles.stratum, self._sizes(values))
-        strata, frequency = profiles.stratum[profiles.of(data, seen)], np.zeros_like(data.frequency)
+        strata, frequency = (
+            profiles.stratum[self.design.profile_of(data, seen)],
+            np.zeros_like(data.frequency),
+        )
         for stratum, size in enumerate(np.minimum(sizes, MOST_ANIMALS)):
             if (own := data.frequency[rows := seen[strata == stratum]]).any():
                 shares = np.append(own, max(size - own.sum(), 0.0))

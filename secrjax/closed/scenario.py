@@ -48,7 +48,7 @@ class ClosedScenario:
 
     def __call__(self, rng: np.random.Generator) -> Histories:
         design, population = self._design, self._population
-        profile = design.profiles.of(population, np.arange(len(population.frequency)))
+        profile = design.profile_of(population, np.arange(len(population.frequency)))
         loss = np.full(len(design.sessions), float(design.removal))
         return draw_histories(design, self._values, population, profile, loss, 1.0, rng)
 

@@ -45,10 +45,7 @@ class Classes:
 
     def known(self, covariates: Columns, animals: int) -> Indices:
         """The class that `hcov` gives to each animal, or -1."""
-        if not (self.hcov and self.mixture and animals):
-            return np.full(animals, -1)
-        codes, levels = levels_of(covariates[self.hcov])
-        return np.append(pd.Index(self.mixture.levels).get_indexer(pd.Index(levels)), -1)[codes]
+        return known_classes(self.mixture, self.hcov, covariates, animals)
 
     def possible(self, known: Indices) -> NDArray[np.bool_]:
         """By animal and class: an animal of known class keeps only its own."""
@@ -82,6 +79,13 @@ def animal_mixture(model: Specification, covariates: Columns) -> Mixture | None:
             f"{classes} classes. Use h2 for two levels, h3 for three, and mark unknown animals as missing."
         )
     return Mixture(f"h{classes}", tuple(levels))
+
+
+def known_classes(mixture: Mixture | None, hcov: str | None, covariates: Columns, animals: int) -> Indices:
+    if not (hcov and mixture and animals):
+        return np.full(animals, -1)
+    codes, levels = levels_of(covariates[hcov])
+    return np.append(pd.Index(mixture.levels).get_indexer(pd.Index(levels)), -1)[codes]
 
 
 def varying_normally(parameters: Parameters) -> list[Parameter]:

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from secrjax.data.columns import label, missing, sorted_labels
+from secrjax.data.columns import sorted_labels
 from secrjax.data.histories import Histories
-from secrjax.design.classes import animal_mixture
+from secrjax.design.classes import animal_mixture, known_classes
 from secrjax.design.formula import parse
+from secrjax.design.kinds import Kinds
 from secrjax.design.mixture import Mixture
 from secrjax.design.rows import Indices, distinct_rows
 from secrjax.design.specification import Specification
-from secrjax.errors import DataError, ModelError, listing, suggestion
+from secrjax.errors import DataError, ModelError
 from secrjax.openpop.models.family import Family
 
 
@@ -59,15 +60,14 @@ class Study:
         self._read_symbols()
         self.variables = {name for side in model.formulas.items() for name in parse(*side).variables}
         used = sorted(self.variables & histories.covariates.keys())
-        group, known = self._group_names(), self._class_names()
-        self.labels = labels or Labels(
-            tuple(sorted_labels(group)), animal_mixture(model, histories.covariates)
-        )
-        self.group = pd.Index(self.labels.groups).get_indexer(pd.Index(group))
-        mixture = self.labels.mixture
+        covariates, rows = histories.covariates, len(histories.frequency)
+        kinds = Kinds(covariates, model.groups, used, lambda some: f"{histories.frequency @ some} animals")
+        self.labels = labels or Labels(tuple(sorted_labels(kinds.groups)), animal_mixture(model, covariates))
+        kind, mixture = kinds.of(covariates, rows), self.labels.mixture
+        self.group = pd.Index(self.labels.groups).get_indexer(pd.Index(kinds.groups))[kinds.group[kind]]
         self.classes = len(mixture) if mixture else 1
-        self.known = pd.Index(mixture.levels if mixture else []).get_indexer(pd.Index(known))
-        keys = [self.group, *(self._covariate(name) for name in used), self.begin, self.state]
+        self.known = known_classes(mixture, model.hcov, covariates, rows)
+        keys = [self.group, kind, self.begin, self.state]
         self.example, self.profile = distinct_rows(
             keys if family.entry else [*keys, self.first], len(self.group)
         )
@@ -97,36 +97,6 @@ class Study:
             released = (self.stop > self.first + 1) | family.nested
             self.begin = np.where(released, self.first + 1, self.steps)
             self.state = self.symbols[rows, self.first].astype(np.intp) - 1
-
-    def _covariate(self, name: str, option: str = "", complete: bool = True) -> NDArray[Any]:
-        covariates = self.histories.covariates
-        if name not in covariates:
-            raise ModelError(
-                f'{option}: "{name}" is not a covariate of the animals. {suggestion(name, covariates)}'
-            )
-        if complete and (absent := int(self.histories.frequency @ missing(covariates[name]))):
-            raise DataError(
-                f'"{name}" is missing for {absent} animals; fill it in or leave those animals out.'
-            )
-        return covariates[name]
-
-    def _group_names(self) -> list[str]:
-        columns = [self._covariate(name, "groups") for name in self.model.groups]
-        example, code = distinct_rows(columns, len(self.first))
-        names = np.array([".".join(label(column[row]) for column in columns) for row in example], object)
-        if len(set(names)) < len(names):
-            raise ModelError(
-                f'groups: the levels of {listing(self.model.groups)} clash when joined by "."; rename them.'
-            )
-        return list(names[code])
-
-    def _class_names(self) -> list[str | None]:
-        if self.model.hcov is None:
-            return [None] * len(self.first)
-        column = self._covariate(self.model.hcov, "hcov", complete=False)
-        return [
-            None if absent else label(value) for value, absent in zip(column, missing(column), strict=True)
-        ]
 
     def ignored(self) -> list[str]:
         """A sentence for each kind of record in the data that the family does not use."""

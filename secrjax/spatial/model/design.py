@@ -1,6 +1,7 @@
 """A spatial model laid over a survey: all that does not depend on who was caught where."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from secrjax.data.capthist import Capthist
 from secrjax.data.mask import Mask
 from secrjax.design.classes import Classes
 from secrjax.design.formula import parse
+from secrjax.design.kinds import Kinds, Units
 from secrjax.design.parameters import Parameters, Vector
 from secrjax.design.rows import beside, take
 from secrjax.design.specification import Specification
@@ -25,7 +27,6 @@ from secrjax.spatial.model.detection_rows import DetectionDesign
 from secrjax.spatial.model.detectors import detector_type
 from secrjax.spatial.model.distances import Distance, Euclidean
 from secrjax.spatial.model.hazard import Kernel, log_hazards
-from secrjax.spatial.model.kinds import Kinds
 from secrjax.spatial.model.predictors import Predictors, session_table
 
 _HAZARDS_AT_ONCE = 8192
@@ -63,8 +64,10 @@ class SpatialDesign:
         if "D" in model.link:
             raise ModelError("D always has a log link.")
         self.animal_covariates = list(dict.fromkeys(by_detection["animal"] + by_weight["animal"]))
-        self.kinds = Kinds(capthist, model.groups, self.animal_covariates)
-        self._find_units(capthist, model)
+        who = partial(_named, capthist)
+        self.kinds = Kinds(capthist.covariates, model.groups, self.animal_covariates, who)
+        self._units = units = _units(capthist, self.kinds)
+        self.session, self.kind, self.stratum = units.session, units.kind, units.stratum
         groups = len(self.kinds.groups)
         stratum_session, stratum_group = np.divmod(np.arange(len(masks) * groups), groups)
         group_rows = take(
@@ -78,7 +81,6 @@ class SpatialDesign:
         self.detection = DetectionDesign(
             capthist, by_detection, self.kinds, self.classes, model.binomial_size
         )
-        self.stratum = self.session * groups + self.kinds.group[self.kind]
         self.surface = self.density.surface_of_stratum[self.stratum]
         self.layout = np.array(self.detection.layout_of_session)[self.session]
         self.profile = self.detection.profile_of_kind[self.kind]
@@ -100,21 +102,8 @@ class SpatialDesign:
         links = tuple(self.parameters[name].link for name in detectfn.links)
         self.kernel = Kernel(detectfn, links, detector_type(capthist.detector, model.binomial_size))
 
-    def _find_units(self, capthist: Capthist, model: Specification) -> None:
-        self._unit = np.full((len(capthist.sessions), len(self.kinds)), -1)
-        present = np.ones(self._unit.shape, bool)
-        if set(self.animal_covariates) - set(model.groups):
-            present[:] = False
-            present[_session_of_animal(capthist), self.kinds.of(capthist)] = True
-            present[~present.any(axis=1), 0] = True
-        self.session, self.kind = np.nonzero(present)
-        self._unit[present] = np.arange(len(self.kind))
-
     def unit_of_animal(self, capthist: Capthist) -> NDArray[np.intp]:
-        units = self._unit[_session_of_animal(capthist), self.kinds.of(capthist)]
-        if (units < 0).any():
-            raise DataError("A simulated animal has covariates that its session lacks in the real data.")
-        return units
+        return self._units.of(_session_of_animal(capthist), capthist.covariates)
 
     def log_class_weights(self, values: Vector) -> NDArray[np.float64]:
         """By unit and class."""
@@ -168,3 +157,15 @@ def masks_by_session(capthist: Capthist, mask: Mask | Mapping[str, Mask]) -> lis
 
 def _session_of_animal(capthist: Capthist) -> NDArray[np.intp]:
     return np.repeat(np.arange(len(capthist.sessions)), [len(one.animals) for one in capthist.sessions])
+
+
+def _units(capthist: Capthist, kinds: Kinds) -> Units:
+    """A session with no catch has a unit too, of the first kind."""
+    empty = np.flatnonzero([not len(one.animals) for one in capthist.sessions])
+    kind = np.pad(kinds.of(capthist.covariates, capthist.n_animals), (0, len(empty)))
+    return Units(kinds, len(capthist.sessions), np.append(_session_of_animal(capthist), empty), kind)
+
+
+def _named(capthist: Capthist, chosen: NDArray[np.bool_]) -> str:
+    names = [f"{animal} (session {one.name})" for one in capthist.sessions for animal in one.animals]
+    return f"animal {listing(np.array(names)[chosen])}"

@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 from secrjax.data.capthist import Capthist, Session
 from secrjax.data.columns import as_column
 from secrjax.design.classes import Classes
+from secrjax.design.kinds import Kinds
 from secrjax.design.links import Link
 from secrjax.design.parameters import Parameters, Vector
 from secrjax.design.rows import beside, distinct, frame, take
 from secrjax.errors import DataError
 from secrjax.runtime.devices import Compute
-from secrjax.spatial.model.kinds import Kinds
 from secrjax.spatial.model.predictors import BEHAVIOURS, occasion_table, require_complete, session_table
 
 _POSSIBLE_STATES = np.array([0b0000, 0b0001, 0b0011, 0b0101, 0b0111, 0b1111])

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from secrjax.data.capthist import Capthist
 from secrjax.data.columns import missing
@@ -13,7 +12,7 @@ from secrjax.data.mask import Mask
 from secrjax.design.classes import NORMAL_EFFECT
 from secrjax.design.formula import Formula
 from secrjax.design.rows import factor, frame
-from secrjax.errors import DataError, ModelError, listing, suggestion
+from secrjax.errors import DataError, ModelError, listing
 
 BEHAVIOURS = ("b", "B", "bk", "Bk")
 COORDINATES = ("x", "y", "x2", "y2", "xy")
@@ -80,21 +79,10 @@ def occasion_table(capthist: Capthist, names: Collection[str]) -> pd.DataFrame:
     )
 
 
-def animal_column(capthist: Capthist, name: str) -> NDArray[Any]:
-    """A covariate of the animals of all sessions. A missing value is an error."""
-    covariates = capthist.covariates
-    if name not in covariates:
-        raise ModelError(f'"{name}" is not a covariate of the animals. {suggestion(name, covariates)}')
-    if missing(covariates[name]).any():
-        names = [f"{animal} (session {one.name})" for one in capthist.sessions for animal in one.animals]
-        require_complete(covariates[name], name, "animal", names, "fill it in, or use hcov for a class")
-    return covariates[name]
-
-
-def require_complete(column: Any, name: str, owner: str, owners: Any, remedy: str = "fill it in") -> None:
+def require_complete(column: Any, name: str, owner: str, owners: Any) -> None:
     if (absent := missing(np.asarray(column))).any():
         raise DataError(
-            f'Covariate "{name}" is missing for {owner} {listing(np.asarray(owners)[absent])}; {remedy}.'
+            f'Covariate "{name}" is missing for {owner} {listing(np.asarray(owners)[absent])}; fill it in.'
         )
 
 
