@@ -40,8 +40,9 @@ class Design:
 
     In `rows`, a numeric column is a covariate, and a text or Categorical column is a factor. A
     factor's levels are those that occur: sorted, or in the Categorical's order. Without `intercept`,
-    the constant column is left out after the factors have been coded against it. With `drop_aliased`,
-    so is a column that adds nothing, for designs whose cells cannot all occur.
+    only differences between rows matter: the constant column is left out after the factors have been
+    coded against it, and the others are centred. With `drop_aliased`, a column that adds nothing is left
+    out, for designs whose cells cannot all occur.
     """
 
     def __init__(
@@ -65,11 +66,13 @@ class Design:
         if len(kept) < len(names):
             self._kept, raw = kept, raw[:, kept]
         self.names = tuple(names[column] for column in kept)
-        self.transform = self._orthonormalise(raw)
+        self._origin = 0.0 if intercept else raw.mean(axis=0)
+        self.transform = self._orthonormalise(raw if intercept else raw - self._origin)
 
     def matrix(self, rows: pd.DataFrame) -> NDArray[np.float64]:
         """The working design matrix of `rows`."""
-        return self._raw(rows)[0][:, self._kept] @ self.transform
+        raw = self._raw(rows)[0][:, self._kept]
+        return (raw - self._origin if np.any(self._origin) else raw) @ self.transform
 
     def penalties(self) -> list[Penalty]:
         found, end = [], len(self.names)

@@ -1,4 +1,4 @@
-"""What the net is made of. Each file of `families/` adds its families to `FAMILIES`, and is found by itself."""
+"""What the net is made of. Each file of `families/` is found by itself, and adds to `FAMILIES`."""
 
 import warnings
 from collections.abc import Callable
@@ -18,7 +18,7 @@ MORE_SEEDS = 8
 
 @dataclass(frozen=True)
 class Study:
-    """Data with a model. `undo` holds functions that turn a table of its results into the original study's."""
+    """Data with a model. The functions of `undo` turn a table of its results into the original's."""
 
     data: object
     formulas: dict
