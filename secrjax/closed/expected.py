@@ -9,29 +9,20 @@ from secrjax.closed.patterns import Patterns
 from secrjax.design.parameters import Vector
 
 
-def loss_rates(design: ClosedDesign, patterns: Patterns) -> Vector:
-    """For each session, the share of captures after which the animal was not released.
-
-    Captures on the last occasion are left out, as a loss there leaves no trace.
-    """
-    session, sessions = design.profiles.session[patterns.profile], len(design.sessions)
-    early = patterns.caught[:, :-1] & (np.arange(1, design.occasions) < design.length[patterns.profile, None])
-    captures, losses = (
-        np.bincount(session, patterns.frequency * events.sum(axis=1), sessions)
-        for events in (early, early & ~patterns.at_risk[:, 1:])
-    )
-    return np.ones(sessions) if design.removal else losses / np.maximum(captures, 1)
-
-
 def expected_counts(
-    design: ClosedDesign, patterns: Patterns, values: Vector, sizes: Vector, times: NDArray[np.float64]
+    design: ClosedDesign,
+    patterns: Patterns,
+    values: Vector,
+    sizes: Vector,
+    times: NDArray[np.float64],
+    loss: NDArray[np.float64],
 ) -> dict[str, pd.DataFrame]:
     """Animals caught on each occasion, caught then for the first time, and caught 1, 2, ... times.
 
-    `sizes` is the N of each profile, and `times` the weight of each class of occasion, by session.
+    `sizes` is the N of each profile, `times` the weight of each class of occasion, by session, and `loss`
+    the chance that a capture is an animal's last, by profile and occasion.
     """
     capture, session = design.capture(values), design.profiles.session
-    kept = 1 - loss_rates(design, patterns)[session, None, None]
     # Animals still at large by profile, class, state and number of captures; and those that were lost.
     at_large = np.zeros((len(session), len(design.classes), 3, design.occasions + 1))
     at_large[:, :, 0, 0] = sizes[:, None] * design.class_weights(values)
@@ -42,6 +33,7 @@ def expected_counts(
         taken = at_large * p[..., None]
         caught[:, occasion], first[:, occasion] = taken.sum(axis=(1, 2, 3)), taken[:, :, 0].sum(axis=(1, 2))
         again = np.roll(taken.sum(axis=2), 1, axis=2)
+        kept = 1 - loss[:, occasion, None, None]
         at_large -= taken
         at_large[:, :, 1] += at_large[:, :, 2]
         at_large[:, :, 2] = again * kept

@@ -14,10 +14,10 @@ from secrjax.closed import starts
 from secrjax.closed.abundance import ENDLESS, NONE_UNSEEN, is_size, log_normal_limits, size_quantity, withheld
 from secrjax.closed.core import Capture, ClosedCore, Logits, RandomTimeCore, Unseen, occasion_classes
 from secrjax.closed.design import ClosedDesign
-from secrjax.closed.expected import expected_counts, loss_rates
+from secrjax.closed.expected import expected_counts
 from secrjax.closed.patterns import Patterns
 from secrjax.closed.scores import never_scores, unidentified_sessions
-from secrjax.closed.simulate import MOST_ANIMALS, draw_histories, make_population
+from secrjax.closed.simulate import MOST_ANIMALS, loss_rates, replicate
 from secrjax.data.histories import Histories
 from secrjax.design.classes import median_rows
 from secrjax.design.parameters import Quantity, Vector
@@ -198,22 +198,7 @@ class ClosedProblem(Problem):
         return withheld(size) if self.obstacle() else size
 
     def simulate(self, values: Vector, rng: np.random.Generator) -> Histories:
-        design, data = self.design, self.data
-        if design.full:
-            profile, sizes = np.arange(len(design.profiles)), self._sizes(values)
-            kinds = design.profiles.kinds
-            covariates = {name: kinds.table[name].to_numpy()[design.profiles.kind] for name in kinds.names}
-        else:
-            # Each animal stands for 1 / p* like it, with all its covariates.
-            rows = rng.permutation(np.flatnonzero(data.frequency))
-            profile = design.profile_of(data, rows)
-            sizes = data.frequency[rows] * (self._sizes(values) / np.maximum(self.caught, 1))[profile]
-            covariates = {name: column[rows] for name, column in data.covariates.items()}
-        population = make_population(data, sizes, design.profiles.session[profile], covariates)
-        revealed = self.patterns.frequency @ (self.patterns.known >= 0) / self.caught.sum()
-        return draw_histories(
-            design, values, population, profile, loss_rates(design, self.patterns), revealed, rng
-        )
+        return replicate(self.design, self.data, values, self._sizes(values), rng)
 
     def resample(self, rng: np.random.Generator, values: Vector) -> Histories:
         """The draw is from all N animals of each group, so that the number caught varies as it should."""
@@ -277,7 +262,8 @@ class ClosedProblem(Problem):
         times = (
             self.evaluate(occasion_classes, values) if self.design.times else self.design.time_weights(values)
         )
-        return expected_counts(self.design, self.patterns, values, self._sizes(values), times)
+        loss = loss_rates(self.design, self.data)
+        return expected_counts(self.design, self.patterns, values, self._sizes(values), times, loss)
 
     def latent_classes(self) -> dict[str, int]:
         times = self.design.times

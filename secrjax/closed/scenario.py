@@ -49,8 +49,7 @@ class ClosedScenario:
     def __call__(self, rng: np.random.Generator) -> Histories:
         design, population = self._design, self._population
         profile = design.profile_of(population, np.arange(len(population.frequency)))
-        loss = np.full(len(design.sessions), float(design.removal))
-        return draw_histories(design, self._values, population, profile, loss, 1.0, rng)
+        return draw_histories(design, self._values, population, profile, float(design.removal), 1.0, rng)
 
     @property
     def truth(self) -> dict[str, float]:

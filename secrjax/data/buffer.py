@@ -54,9 +54,18 @@ def buffer_mask(traps: Traps, buffer: float, spacing: float, habitat: Any = None
         f"A buffer of {buffer:g} m at a spacing of {spacing:g} m spans {counts[0]:,.0f} x {counts[1]:,.0f} "
         f"cells; the limit is {MOST_CELLS:,}. Both are in metres; half of sigma is a good spacing."
     )
-    if np.prod(np.ceil(counts / _SQUARE)) > _MOST_SQUARES or np.pi * (buffer / spacing) ** 2 > MOST_CELLS:
+    if counts.max() >= 2**31 - _SQUARE or np.pi * (buffer / spacing) ** 2 > MOST_CELLS:
         raise too_many
-    corners = _SQUARE * _lattice(*np.ceil(counts / _SQUARE).astype(int))
+    # The squares are those of the whole rectangle or, if that makes fewer, those around each detector.
+    whole, around = np.ceil(counts / _SQUARE).astype(int), int(2 * buffer / spacing / _SQUARE) + 2
+    lowest = np.unique(((traps.xy - traps.xy.min(axis=0)) // (_SQUARE * spacing)).astype(np.int32), axis=0)
+    if min(np.prod(whole), len(lowest) * around**2) > _MOST_SQUARES:
+        raise too_many
+    corners = _SQUARE * (
+        _lattice(*whole)
+        if np.prod(whole) <= len(lowest) * around**2
+        else np.unique((lowest[:, None] + _lattice(around, around)).reshape(-1, 2), axis=0)
+    )
     half_diagonal = _SQUARE * spacing / np.sqrt(2)
     distance = tree.query(origin + (corners + _SQUARE / 2) * spacing)[0]
     corners = corners[distance <= buffer + half_diagonal]
@@ -65,7 +74,7 @@ def buffer_mask(traps: Traps, buffer: float, spacing: float, habitat: Any = None
     index = (corners[:, None] + _lattice(_SQUARE, _SQUARE)).reshape(-1, 2)
     index = index[(index < counts).all(axis=1)]
     xy = origin + index[np.lexsort(index.T)] * spacing
-    xy = xy[tree.query(xy, workers=-1)[0] <= buffer]
+    xy = xy[tree.query(xy, distance_upper_bound=1.01 * buffer, workers=-1)[0] <= buffer]
     if habitat is not None:
         import shapely
 

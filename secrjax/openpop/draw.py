@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from secrjax.data.columns import missing
 from secrjax.data.histories import Histories
+from secrjax.design.rates import observed_rates, tally
 from secrjax.design.rows import Indices, distinct_rows
 from secrjax.errors import LimitError, ModelError
 from secrjax.openpop.core import Chain
@@ -29,7 +30,7 @@ class Population:
 class Draw:
     """One simulation. Every new animal takes its covariates from a `source` row of the study.
 
-    Animals are lost on capture at the rate seen at that occasion in the study.
+    Animals are lost on capture at the rate seen at that occasion, in their group, in the study.
     """
 
     study: Study
@@ -153,7 +154,9 @@ class Draw:
             return np.full(len(source), len(columns))
         # Releases are part of the design, so a loss at first capture stays as it is.
         designed = (columns == study.first[:, None]) & (not study.family.entry and not study.family.nested)
-        rate = real.frequency @ (lost & ~designed) / np.maximum(real.frequency @ (at_risk & ~designed), 1)
+        shape = len(study.labels.groups), len(columns)
+        tallies = (tally(shape, study.group, one & ~designed, real.frequency) for one in (lost, at_risk))
+        rate = observed_rates(*tallies)[study.group[source]]
         losses = np.where(
             designed[source], lost[source], (captures > 0) & (self.rng.random(captures.shape) < rate)
         )

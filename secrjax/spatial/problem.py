@@ -154,12 +154,15 @@ class SpatialProblem(Problem):
         )
 
     def resample(self, rng: np.random.Generator, values: Vector) -> Capthist:
-        caught = np.array([len(session.animals) for session in self.data.sessions])
+        strata, catch = self.design.stratum, self.engine.catch
+        caught = np.bincount(strata, catch.count)
         if self.model.distribution == "poisson":
-            return resample_capthist(self.data, rng.poisson(caught), rng)
-        sizes = np.bincount(self.design.session, population.sizes(self.engine, values))
-        sizes = np.maximum(np.rint(sizes).astype(int), np.maximum(caught, 1))
-        return resample_capthist(self.data, rng.binomial(sizes, caught / sizes), rng)
+            counts = rng.poisson(caught)
+        else:
+            sizes = np.bincount(strata, population.sizes(self.engine, values))
+            sizes = np.maximum(np.rint(sizes), np.maximum(caught, 1)).astype(int)
+            counts = rng.binomial(sizes, caught / sizes)
+        return resample_capthist(self.data, strata[catch.unit], counts, rng)
 
     def with_data(self, data: Capthist) -> "SpatialProblem":
         if not data.n_animals:

@@ -12,16 +12,19 @@ from secrjax.data.capthist import Capthist, Session
 from secrjax.data.limits import MOST_OCCASIONS
 from secrjax.data.mask import Mask
 from secrjax.data.traps import Traps
+from secrjax.design.formula import parse
 from secrjax.design.secr_words import SECR_KEYWORDS
 from secrjax.design.specification import Specification
 from secrjax.design.truth import true_values
 from secrjax.errors import ModelError
 from secrjax.runtime.devices import Compute
 from secrjax.spatial.model.design import SpatialDesign, masks_by_session
+from secrjax.spatial.model.predictors import COORDINATES
 from secrjax.spatial.simulate import simulate_capthist
 
 _BUFFER_IN_SIGMAS = {"HN": 5.5, "HHN": 5.5, "EX": 16, "HEX": 16}
 _HEAVY_TAIL_BUFFER = 30
+_NEEDS_MASK = "This simulation needs a `mask` among its own keywords, to say where animals live."
 
 
 class SpatialScenario:
@@ -51,12 +54,14 @@ class SpatialScenario:
             occasion_covariates=occasion_covariates,
             session_covariates=session_covariates,
         )
-        self._lay_out(mask or self._mask(1.0), real, coefficients)
+        if mask is None and parse("D", model.formulas.get("D", "1")).variables & set(COORDINATES):
+            raise ModelError(_NEEDS_MASK)
+        # The mask follows from sigma, which needs a design; for that, one cell will do.
+        cells = {one.name: Mask(one.traps.xy[:1], 1.0) for one in self._template.sessions}
+        self._lay_out(cells if mask is None else mask, real, coefficients)
         if mask is None:
-            if self._design.density.cell_names or "sigma" not in self._design.parameters:
-                raise ModelError(
-                    "This simulation needs a `mask` among its own keywords, to say where animals live."
-                )
+            if "sigma" not in self._design.parameters:
+                raise ModelError(_NEEDS_MASK)
             sigma = self._design.parameters["sigma"]
             widest = float(sigma.link.inverse(sigma.linked(self._values).max()))
             self._lay_out(
@@ -70,7 +75,9 @@ class SpatialScenario:
 
     def __call__(self, rng: np.random.Generator) -> Capthist:
         fixed_size = self._model.distribution == "binomial"
-        return simulate_capthist(self._template, self._design, self._values, self._scale, fixed_size, rng)
+        return simulate_capthist(
+            self._template, self._design, self._values, self._scale, fixed_size, rng, fitted=False
+        )
 
     @property
     def truth(self) -> dict[str, float]:

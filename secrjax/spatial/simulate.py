@@ -1,20 +1,22 @@
 """Draw animals and their detections from a spatial model, or resample those that were seen."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from secrjax.data.capthist import Capthist, Session
+from secrjax.data.capthist import Capthist, Session, occasions_alive
 from secrjax.data.columns import missing
 from secrjax.design.parameters import Vector
+from secrjax.design.rates import observed_rates
 from secrjax.design.rows import Indices
 from secrjax.errors import LimitError
+from secrjax.spatial.encounters import Herd, compete, detect
 from secrjax.spatial.model.design import SpatialDesign
 
 MOST_ANIMALS = 20_000_000
-_PAIRS_AT_ONCE = 1_000_000
 
 
 def simulate_capthist(
@@ -24,85 +26,79 @@ def simulate_capthist(
     scale: Vector,
     fixed_size: bool,
     rng: np.random.Generator,
+    fitted: bool = True,
 ) -> Capthist:
     """A survey on the template's design; `scale` multiplies each unit's density.
 
-    An animal borrows its covariates from one of its kind in the template. No animal dies.
+    An animal borrows its covariates from one of its kind in the template, and captures are fatal as often
+    as they were there. `fitted` says that `values` were estimated from the template.
     """
-    linked, log_classes = design.linked(values), design.log_class_weights(values)
     covariates, unit_of_donor = template.covariates, design.unit_of_animal(template)
+    fatality = fatality_rates(template, design.stratum[unit_of_donor], len(design.density.masks))
+    weights = np.exp(design.log_class_weights(values))
     sessions = []
     for number, session in enumerate(template.sessions):
-        parts, donors = [np.zeros((0, 4), np.intp)], []
-        classes: list[Indices] = []
-        for unit in np.flatnonzero(design.session == number).tolist():
-            centres = _centres(design, unit, values, scale[unit], fixed_size, rng)
-            latent = rng.choice(len(design.classes), len(centres), p=np.exp(log_classes[unit]))
-            found = detect(design, unit, values, linked, centres, latent, rng)
+        units = np.flatnonzero(design.session == number)
+        herds = (
+            Herd(unit, centres, rng.choice(weights.shape[1], len(centres), p=weights[unit]), rates)
+            for (unit, centres), rates in zip(
+                _centres(design, units, values, scale, fixed_size, rng),
+                fatality[design.stratum[units]],
+                strict=True,
+            )
+        )
+        outcomes = (
+            compete(design, values, list(herds), _crowding(session) if fitted else 1.0, rng)
+            if template.detector == "single"
+            else (detect(design, values, herd, rng) for herd in herds)
+        )
+        parts, classes, deaths, donors, caught = [], [], [], [], 0
+        for outcome in outcomes:
+            found, unit = outcome.detections, outcome.herd.unit
             seen, found[:, 0] = np.unique(found[:, 0], return_inverse=True)
-            parts.append(found + np.array([sum(map(len, classes)), 0, 0, 0]))
-            classes.append(latent[seen])
+            parts.append(found + np.array([caught, 0, 0, 0]))
+            classes.append(outcome.herd.latent[seen])
+            deaths.append(outcome.died[seen])
+            caught += len(seen)
             if covariates:
                 alike = unit_of_donor == unit
                 alike = alike if alike.any() else design.kind[unit_of_donor] == design.kind[unit]
                 donors.append(rng.choice(np.flatnonzero(alike), len(seen)))
-        latent = np.concatenate(classes)
         own = {name: column[np.concatenate(donors)] for name, column in covariates.items()}
         if design.classes.hcov and design.classes.mixture:
-            own[design.classes.hcov] = _reveal(own[design.classes.hcov], design, latent)
-        animals = tuple(map(str, range(1, len(latent) + 1)))
+            own[design.classes.hcov] = _reveal(own[design.classes.hcov], design, np.concatenate(classes))
         sessions.append(
-            Session(session.name, session.traps, session.occasions, animals, np.vstack(parts), covariates=own)
+            replace(
+                session,
+                animals=tuple(map(str, range(1, caught + 1))),
+                detections=np.vstack(parts),
+                died=np.concatenate(deaths),
+                covariates=own,
+            )
         )
     return replace(template, sessions=tuple(sessions))
 
 
-def detect(
-    design: SpatialDesign,
-    unit: int,
-    values: Vector,
-    linked: NDArray[np.float64],
-    centres: NDArray[np.float64],
-    latent: Indices,
-    rng: np.random.Generator,
-) -> Indices:
-    """The detections (animal, occasion, detector, count) of animals of one unit, occasion by occasion."""
-    detection, layout = design.detection, design.detection.layouts[design.layout[unit]]
-    rows = detection.rows(design.layout[unit], design.profile[unit])
-    found = [np.zeros((0, 4), np.intp)]
-    step = _PAIRS_AT_ONCE // len(layout.xy) + 1
-    for first in range(0, len(centres), step):
-        distance = design.distance.between(centres[first : first + step], layout, values)
-        own_class = latent[first : first + step, None]
-        bits, hazard, known = (
-            np.zeros(distance.shape, np.uint8),
-            np.empty(distance.shape),
-            np.full(distance.shape, -1),
-        )
-        for occasion, (effort, trials) in enumerate(zip(layout.effort, layout.trials, strict=True)):
-            if not occasion or rows[0].size > 1:
-                row = rows[own_class, detection.state_of_bits[bits], layout.site[occasion]]
-                changed, known = row != known, row
-                hazard[changed] = np.exp(design.log_hazard(distance[changed], linked[row[changed]]))
-            counts = design.kernel.detector.draw(hazard * effort, trials, rng)
-            animal, place = np.nonzero(counts)
-            found.append(
-                np.column_stack(
-                    [first + animal, np.full(len(animal), occasion), place, counts[animal, place]]
-                )
-            )
-            if detection.behaviour_bits:
-                bits &= 0b0101
-                bits[animal] |= 0b0011
-                bits[animal, place] |= 0b1100
-    return np.vstack(found)
+def fatality_rates(capthist: Capthist, stratum: Indices, strata: int) -> NDArray[np.float64]:
+    """By stratum and occasion, the share of the animals caught that died; `stratum` is each animal's."""
+    deaths, caught = np.zeros((2, strata, max(session.occasions for session in capthist.sessions)))
+    firsts = np.cumsum([len(session.animals) for session in capthist.sessions])
+    for session, own in zip(capthist.sessions, np.split(stratum, firsts[:-1]), strict=True):
+        animal, occasion = session.detections[:, :2].T
+        first = np.unique(animal * session.occasions + occasion, return_index=True)[1]
+        np.add.at(caught, (own[animal[first]], occasion[first]), 1)
+        np.add.at(deaths, (own[session.died], occasions_alive(session)[session.died] - 1), 1)
+    return observed_rates(deaths, caught)
 
 
-def resample_capthist(capthist: Capthist, counts: Indices, rng: np.random.Generator) -> Capthist:
-    """This many of each session's animals, drawn with replacement."""
-    sessions = []
-    for session, count in zip(capthist.sessions, counts, strict=True):
-        drawn = rng.integers(max(len(session.animals), 1), size=count)
+def resample_capthist(
+    capthist: Capthist, stratum: Indices, counts: Indices, rng: np.random.Generator
+) -> Capthist:
+    """`counts` animals of each stratum, drawn with replacement; `stratum` is each animal's."""
+    sessions, firsts = [], np.cumsum([len(session.animals) for session in capthist.sessions])
+    for session, strata in zip(capthist.sessions, np.split(stratum, firsts[:-1]), strict=True):
+        parts = [rng.choice(np.flatnonzero(strata == one), counts[one]) for one in np.unique(strata)]
+        drawn = np.concatenate([np.zeros(0, np.intp), *parts])
         own = np.split(
             session.detections, np.searchsorted(session.detections[:, 0], np.arange(1, len(session.animals)))
         )
@@ -120,18 +116,36 @@ def resample_capthist(capthist: Capthist, counts: Indices, rng: np.random.Genera
 
 
 def _centres(
-    design: SpatialDesign, unit: int, values: Vector, scale: float, fixed_size: bool, rng: np.random.Generator
-) -> NDArray[np.float64]:
-    surface = design.density.surfaces[design.surface[unit]]
-    running = np.cumsum(surface.area * np.exp(design.density.log_density(design.stratum[unit], values)))
-    if not (expected := scale * running[-1]) <= MOST_ANIMALS:
-        raise LimitError(
-            f"That density means {expected:,.0f} animals in the mask; the limit is {MOST_ANIMALS:,}. "
-            "D is per hectare."
-        )
-    count = int(expected + rng.random()) if fixed_size else rng.poisson(expected)
-    cells = np.searchsorted(running, rng.random(count) * running[-1])
-    return surface.xy[cells] + surface.spacing * (rng.random((count, 2)) - 0.5)
+    design: SpatialDesign,
+    units: Indices,
+    values: Vector,
+    scale: Vector,
+    fixed_size: bool,
+    rng: np.random.Generator,
+) -> Iterator[tuple[int, NDArray[np.float64]]]:
+    """Each unit of a session with its animals' centres. Fixed sizes are rounded so as to keep their sum."""
+    owed = rng.random() if fixed_size else 0.0
+    for unit in units.tolist():
+        surface = design.density.surfaces[design.surface[unit]]
+        running = np.cumsum(surface.area * np.exp(design.density.log_density(design.stratum[unit], values)))
+        if not (expected := scale[unit] * running[-1]) <= MOST_ANIMALS:
+            raise LimitError(
+                f"That density means {expected:,.0f} animals in the mask; the limit is {MOST_ANIMALS:,}. "
+                "D is per hectare."
+            )
+        count, owed = divmod(owed + expected, 1) if fixed_size else (rng.poisson(expected), 0.0)
+        cells = np.searchsorted(running, rng.random(int(count)) * running[-1])
+        yield unit, surface.xy[cells] + surface.spacing * (rng.random((len(cells), 2)) - 0.5)
+
+
+def _crowding(session: Session) -> float:
+    """The true hazard of single-catch traps over the fitted one, which takes them to be always open.
+
+    Traps of which a share f were filled were met -log(1 - f) times each.
+    """
+    traps = np.count_nonzero(session.effort)
+    filled = min(len(session.detections), traps - 0.5) / traps
+    return float(-np.log1p(-filled) / filled) if filled else 1.0
 
 
 def _reveal(borrowed: NDArray[Any], design: SpatialDesign, latent: Indices) -> NDArray[Any]:
