@@ -5,6 +5,7 @@ from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from secrjax.api.model import Model
+from secrjax.api.workload import terms_in_an_evaluation
 from secrjax.data.capthist import Capthist
 from secrjax.data.histories import Histories
 from secrjax.errors import ModelError
@@ -63,6 +64,7 @@ def make_problem(data: Any, model: Model, compute: Compute, mask: Any = None) ->
     require_data(data)
     compute.require_device()
     family = FAMILIES[model.family]
+    compute = compute.for_work(terms_in_an_evaluation(data, mask, family.located))
     if not family.located:
         return resolve_name(family.problem)(
             data.histories() if isinstance(data, Capthist) else data, model, compute

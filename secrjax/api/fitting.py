@@ -10,6 +10,7 @@ from secrjax.data.capthist import Capthist
 from secrjax.data.histories import Histories
 from secrjax.estimation.likelihood import Likelihood
 from secrjax.estimation.search import solve
+from secrjax.runtime.memory import shrinking
 
 if TYPE_CHECKING:
     from secrjax.closed.fit import ClosedFit
@@ -34,10 +35,11 @@ def fit(data: Capthist | Histories, *formulas: str | Model, mask: Any = None, **
         formulas: such as `"D ~ Session"` and `"g0 ~ b"`, or one `Model`.
         mask: a `Mask`, or a dict of one for each session. Without it, one is chosen from the data.
         options: those of `Model`, and those of the computation: `device` ("auto", "cpu", "gpu" or
-            JAX devices), `precision` ("double" or "mixed"), `memory_gb` and `full_sum`.
+            JAX devices), `precision` ("double" or "mixed"), `memory_gb`, `full_sum` and `threads`.
     """
     began = time.perf_counter()
-    result = solve(make_problem(data, *split_options(formulas, options), mask), began=began)
+    model, compute = split_options(formulas, options)
+    result = shrinking(lambda own: solve(make_problem(data, model, own, mask), began=began), compute)
     for doubt in result.doubts:
         warnings.warn(doubt, stacklevel=2)
     return make_fit(result)

@@ -17,7 +17,7 @@ def load(path: str | os.PathLike[str], *, detectfn: Callable[..., Any] | None = 
     """A fit that `fit.save` wrote; it does all that a fresh one does.
 
     A file holds no code, so a model with your own detection function needs it again as `detectfn`.
-    `compute` takes `device`, `precision`, `memory_gb` and `full_sum`, as `fit` does.
+    `compute` takes `device`, `precision`, `memory_gb`, `full_sum` and `threads`, as `fit` does.
     """
     options = Compute.from_options(compute)
     options.require_device()

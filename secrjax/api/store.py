@@ -18,6 +18,8 @@ from secrjax.results.saving import model_record
 from secrjax.runtime.devices import Compute
 from secrjax.runtime.digest import digest
 
+_WINDOWS_DEVICES = r"con|prn|aux|nul|com\d|lpt\d"
+
 
 class Store:
     """Saved fits in a folder, if there is one."""
@@ -43,7 +45,7 @@ class Store:
             return None
         with contextlib.suppress(SecrjaxError):
             own = model.detectfn if callable(model.detectfn) else None
-            fit: Fit = load(path, detectfn=own, **vars(self._compute))
+            fit: Fit = load(path, detectfn=own, **self._compute.options)
             if _fingerprint(solution_of(fit).problem) == _fingerprint(
                 make_problem(self._data, model, self._compute, self._mask)
             ):
@@ -56,7 +58,8 @@ class Store:
 def _file_stem(name: str) -> str:
     """A model's name as a file name on any system; one that had to change gains a fingerprint."""
     safe = re.sub(r"[^A-Za-z0-9_+~=-]+", "_", name)[:80]
-    return safe if safe == name == name.lower() else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+    plain = safe == name == name.lower() and not re.fullmatch(_WINDOWS_DEVICES, name)
+    return safe if plain else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 
 
 def _fingerprint(problem: Problem) -> str:

@@ -1,6 +1,7 @@
 """The `secrjax` command. Each subcommand imports what it needs, so that `--help` loads no JAX."""
 
 import functools
+import io
 import sys
 import warnings
 from collections.abc import Callable
@@ -20,6 +21,7 @@ _json = click.option(
 _device = click.option(
     "--device", type=click.Choice(["auto", "cpu", "gpu"]), help="Where to compute.  [default: auto]"
 )
+_threads = click.option("--threads", type=int, help="Cores for each process.  [default: all that it may use]")
 _workers = click.option(
     "--workers", type=click.IntRange(1, 1024), default=1, help="Processes to share the fits."
 )
@@ -45,6 +47,10 @@ def _command(function: Callable[..., int]) -> Callable[..., None]:
 @click.version_option(secrjax.__version__, prog_name="secrjax")
 def main() -> None:
     """Estimate animal density and abundance by capture-recapture."""
+    # On Windows, output sent to a file is in a code page that lacks most of the world's letters.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 @main.command()
@@ -59,8 +65,9 @@ def main() -> None:
     type=click.Choice(["double", "mixed"]),
     help="mixed searches in float32.  [default: double]",
 )
-@click.option("--memory-gb", type=float, help="The budget for a fit's arrays.  [default: 4]")
+@click.option("--memory-gb", type=float, help="The budget for a fit's arrays.  [default: 4, or half a GPU]")
 @click.option("--full-sum", is_flag=True, default=None, help="Evaluate every detector at every cell.")
+@_threads
 @_workers
 @_command
 def fit(analysis: Path, as_json: bool, out: Path | None, workers: int, **compute: Any) -> int:
@@ -109,6 +116,7 @@ def init(
 @_json
 @click.option("--replicates", type=int, help="In place of the file's number.")
 @_device
+@_threads
 @_workers
 @_command
 def study(config: Path, as_json: bool, replicates: int | None, workers: int, **compute: Any) -> int:

@@ -83,7 +83,9 @@ class Likelihood(eqx.Module):
             names = listing(" ".join(name) for name in self.names)
             raise ModelError(f"The likelihood takes {len(self.names)} coefficients: {names}.")
         if traced:
-            return function(*jax.tree.map(jnp.asarray, arrays), coefficients)
+            # A card would otherwise round float32 products to ten bits.
+            with jax.default_matmul_precision("highest"):
+                return function(*jax.tree.map(jnp.asarray, arrays), coefficients)
         return run(function, *arrays, coefficients, device=self._problem.compute.local_device)[()]
 
 

@@ -10,24 +10,26 @@ import os
 import pickle
 import platform
 import tempfile
-from functools import cache
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 import jax
-import jaxlib
 import platformdirs
 from jax.experimental import serialize_executable
 
 MOST_BYTES_ON_DISK = 500 * 2**20
+LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "equinox", "optax", "blackjax")
+"""Those whose code is traced into programs, or makes their constants."""
 
-
+_PACKAGE = Path(__file__).parents[1]
 _DIGEST_BYTES = 32
 
 
-def entry(description: str) -> Path:
+def entry(description: str, device: Any) -> Path:
     """Where the program so described is kept."""
-    name = hashlib.sha256(f"{description} {environment()}".encode()).hexdigest()
+    target = (device.device_kind, device.id, device.client.platform_version, os.environ.get("XLA_FLAGS"))
+    name = hashlib.sha256(f"{description} {target} {_ENVIRONMENT}".encode()).hexdigest()
     folder = os.environ.get("SECRJAX_CACHE_DIR") or platformdirs.user_cache_dir("secrjax")
     return Path(folder, f"{name}.program")
 
@@ -47,6 +49,8 @@ def write(path: Path, compiled: Any) -> None:
     if jax.config.jax_compilation_cache_dir:
         return  # a program that came from JAX's own cache serialises without its machine code
     with contextlib.suppress(Exception):
+        if _stamps() != _STAMPS:
+            return  # the sources were edited or upgraded under this process, which may hold some of each
         code, _, outputs = serialize_executable.serialize(compiled)
         content = pickle.dumps((code, outputs))
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -61,13 +65,31 @@ def write(path: Path, compiled: Any) -> None:
                 one.unlink()
 
 
-@cache
 def environment() -> str:
-    """All that a program depends on besides its arguments: this package's code, JAX and the processor."""
-    package = Path(__file__).parents[1]
-    code = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(package.rglob("*.py"))))
+    """All that a program depends on besides its arguments and device: code, libraries and the processor."""
+    code = hashlib.sha256(b"".join(path.read_bytes() for path in _sources()))
     processor = platform.node()
-    with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
+    with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo", encoding="utf-8") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    versions = (jax.__version__, jaxlib.__version__, platform.python_version(), platform.machine())
-    return f"{code.hexdigest()} {versions} {processor} {os.environ.get('XLA_FLAGS')}"
+    versions = (*map(_version, LIBRARIES), platform.python_version(), platform.machine())
+    return f"{code.hexdigest()} {versions} {processor}"
+
+
+def _version(library: str) -> str | None:
+    """From its metadata, as importing a library to ask would take longer than a fit."""
+    try:
+        return version(library)
+    except PackageNotFoundError:
+        return None
+
+
+def _sources() -> list[Path]:
+    return sorted(_PACKAGE.rglob("*.py"))
+
+
+def _stamps() -> list[tuple[int, int]]:
+    return [(status.st_mtime_ns, status.st_size) for status in map(os.stat, _sources())]
+
+
+# Taken as the code is loaded, and not at the first fit, which may follow an upgrade.
+_STAMPS, _ENVIRONMENT = _stamps(), environment()

@@ -3,15 +3,19 @@
 import os
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import jax
 import numpy as np
 
+from secrjax.errors import LimitError
 from secrjax.runtime import disk
+from secrjax.runtime.identity import describe
+from secrjax.runtime.traffic import counted
 
 MOST_IN_MEMORY = 96
 
@@ -25,15 +29,23 @@ CPU_OPTIONS: dict[str, dict[str, Any]] = {
 """By kind of program; they about halve compilation. "one core" is run by a thread on each core, and
 "slight" does too little arithmetic to repay optimisation."""
 
+_SETTINGS = ("jax_default_prng_impl", "jax_threefry_partitionable", "jax_random_seed_offset")
+"""JAX's settings that change what a function is traced into."""
+
+_unknown_options: set[str] = set()
 _programs: OrderedDict[Any, Future[Any]] = OrderedDict()
 _lock = threading.Lock()
+
+
+class OutOfMemoryError(LimitError):
+    """The device had less memory free than the budget supposed."""
 
 
 class Program:
     """`function`, compiled in the background for arguments like `examples`, with 64-bit floats on.
 
     Arguments are pytrees of arrays; anything else belongs in the static fields of a module. A
-    program goes to disk unless a static field prints an address, as a user's function does.
+    program goes to disk only if it is made wholly of the package's own types.
     """
 
     def __init__(
@@ -47,9 +59,8 @@ class Program:
             )
             for leaf in leaves
         ]
-        key = (function, structure, tuple(shapes), kind)
+        key = (function, structure, tuple(shapes), kind, _settings())
         with _lock:
-            disk.environment()  # once, before the threads would each read the sources
             if key not in _programs or (_programs[key].done() and _programs[key].exception()):
                 _programs[key] = _workers(os.getpid()).submit(
                     _obtain, function, structure, shapes, device, kind
@@ -61,8 +72,25 @@ class Program:
 
     def __call__(self, *arguments: Any) -> Any:
         """The results, as NumPy arrays."""
-        with jax.enable_x64(True):
-            return jax.tree.map(np.asarray, self._future.result()(*arguments))
+        return fetch(self.start(*arguments))
+
+    def start(self, *arguments: Any) -> Any:
+        """The results, left on the device, which may still be at work on them."""
+        compiled = self._future.result()
+        with jax.enable_x64(True), _within_memory(), counted(calls=1, sent=arguments):
+            return compiled(*arguments)
+
+    @property
+    def memory(self) -> int:
+        """The bytes that one call needs on a device, by the compiler's own account."""
+        use = self._future.result().memory_analysis()
+        return int(use.temp_size_in_bytes + use.argument_size_in_bytes + use.output_size_in_bytes)
+
+
+def fetch(results: Any) -> Any:
+    """Wait for a pytree of results, and bring it to the host."""
+    with _within_memory(), counted(received=results):
+        return jax.tree.map(np.asarray, results)
 
 
 def run(function: Callable[..., Any], *arguments: Any, device: Any, kind: str = "general") -> Any:
@@ -72,12 +100,29 @@ def run(function: Callable[..., Any], *arguments: Any, device: Any, kind: str = 
 
 def place(arrays: Any, device: Any) -> Any:
     """A pytree of NumPy arrays, moved to a device (or sharded) with their precision kept."""
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), _within_memory(), counted(sent=arrays):
         if isinstance(device, jax.Device):
             return jax.device_put(arrays, device)
         return jax.tree.map(
             lambda array: jax.make_array_from_callback(array.shape, device, array.__getitem__), arrays
         )
+
+
+@contextmanager
+def _within_memory() -> Iterator[None]:
+    try:
+        yield
+    except (jax.errors.JaxRuntimeError, ValueError) as error:  # JAX raises either
+        if "RESOURCE_EXHAUSTED" not in str(error):
+            raise
+        raise OutOfMemoryError(
+            "The device ran out of memory. Close what else is using it, or use a wider spacing, a lower "
+            f'memory_gb or device = "cpu". It said: {str(error).splitlines()[0]}'
+        ) from None
+
+
+def _settings() -> tuple[Any, ...]:
+    return tuple(getattr(jax.config, name, None) for name in _SETTINGS)
 
 
 @cache
@@ -86,12 +131,10 @@ def _workers(process: int, threads: int = 6) -> ThreadPoolExecutor:
 
 
 def _obtain(function: Callable[..., Any], structure: Any, shapes: list[Any], device: Any, kind: str) -> Any:
-    description = f"{function.__module__}.{function.__qualname__} {structure} {shapes} {kind}"
-    path = None
-    if isinstance(device, jax.Device) and " at 0x" not in description and "<locals>" not in description:
-        path = disk.entry(f"{description} {device.device_kind}")
-    with jax.enable_x64(True):
-        arguments = jax.tree.unflatten(structure, shapes)
+    arguments, path = jax.tree.unflatten(structure, shapes), None
+    if isinstance(device, jax.Device) and (description := describe(function, arguments)):
+        path = disk.entry(f"{description} {kind} {_settings()}", device)
+    with jax.enable_x64(True), _within_memory():
         if path and (stored := disk.read(path, jax.tree.structure((arguments, {})), device)):
             return stored
         # Tracing holds the interpreter, so programs take turns, and the first starts compiling sooner.
@@ -116,9 +159,11 @@ def _lower(function: Callable[..., Any], arguments: Any) -> Any:
 
 def _compile(lowered: Any, options: dict[str, Any]) -> Any:
     """XLA's options come and go between versions; one that it no longer knows is dropped."""
+    options = {name: value for name, value in options.items() if name not in _unknown_options}
     try:
         return lowered.compile(compiler_options=options)
     except jax.errors.JaxRuntimeError as error:
         if not (unknown := [name for name in options if name in str(error)]):
             raise
-        return _compile(lowered, {name: value for name, value in options.items() if name not in unknown})
+        _unknown_options.update(unknown)
+        return _compile(lowered, options)

@@ -1,49 +1,156 @@
-"""The cache of compiled programs can only ever cost time."""
+"""How a program is compiled and called."""
 
-import time
-
+import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
+import secrjax as sj
 from secrjax.runtime import programs
-
-traced = []
-
-
-def double(values):
-    traced.append(1)
-    return 2 * values
+from secrjax.runtime.devices import Compute
+from secrjax.runtime.identity import Pinned
+from secrjax.runtime.memory import shrinking
+from secrjax.runtime.traffic import metered
+from tests.surveys import grid_survey
 
 
-def run_afresh():
-    """As a new process would; returns whether the function had to be traced."""
-    programs._programs.clear()
-    jax.clear_caches()
-    traced.clear()
-    result = programs.run(double, np.array([1 + 1e-12]), device=jax.devices()[0])
-    assert result[0] == 2 + 2e-12
-    return bool(traced)
+def product(matrix, vector):
+    return matrix @ vector
 
 
-@pytest.fixture
-def folder(tmp_path, monkeypatch):
-    monkeypatch.setenv("SECRJAX_CACHE_DIR", str(tmp_path / "cache"))
-    return tmp_path / "cache"
+def run(function, *arguments):
+    return programs.run(function, *arguments, device=jax.devices()[0], kind="slight")
 
 
-def test_a_second_run_does_not_trace_and_a_damaged_entry_is_replaced(folder):
-    assert run_afresh()
-    for _ in range(600):  # the entry is written in the background
-        if entries := list(folder.glob("?" * 64 + ".program")):
-            break
-        time.sleep(0.05)
-    assert not run_afresh()
-    entries[0].write_bytes(entries[0].read_bytes()[:-20])
-    assert run_afresh()
+def loose_products(text):
+    products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
+    assert products
+    return [line for line in products if "precision = [HIGHEST, HIGHEST]" not in line]
 
 
-def test_a_cache_folder_that_cannot_be_written_only_costs_time(folder):
-    folder.write_text("a file where the folder should be")
-    assert run_afresh()
-    assert run_afresh()
+def test_a_program_computes_in_float64_and_leaves_the_users_setting_alone():
+    assert run(product, np.eye(2), np.array([1 + 1e-12, 0]))[0] == 1 + 1e-12
+    assert jnp.zeros(1).dtype == np.float32
+
+
+def test_a_programs_float32_products_ask_for_full_precision():
+    lowered = programs._lower(product, (np.eye(2, dtype=np.float32), np.ones(2, np.float32)))
+    assert not loose_products(lowered.as_text())
+
+
+def test_the_likelihoods_products_ask_for_full_precision_under_a_users_own_jit():
+    survey, mask = grid_survey()
+    likelihood = sj.likelihood(survey, mask=mask)
+    lowered = jax.jit(jax.value_and_grad(likelihood)).lower(np.float32(likelihood.start))
+    assert not loose_products(lowered.as_text())
+
+
+def test_a_program_is_traced_once_and_the_least_recently_used_is_dropped(monkeypatch):
+    obtained = []
+    monkeypatch.setattr(programs, "_programs", type(programs._programs)())
+    monkeypatch.setattr(programs, "MOST_IN_MEMORY", 2)
+    monkeypatch.setattr(
+        programs, "_obtain", lambda _, __, shapes, *rest: obtained.append(shapes[0].size) or abs
+    )
+    for size in (1, 2, 1, 3, 1, 2):
+        run(product, np.zeros(size))
+    assert obtained == [1, 2, 3, 2]
+
+
+def test_a_compilation_that_failed_is_tried_again():
+    faults = [RuntimeError("once")]
+
+    def flaky(values):
+        if faults:
+            raise faults.pop()
+        return values
+
+    with pytest.raises(RuntimeError, match="once"):
+        run(flaky, np.ones(1))
+    assert run(flaky, np.ones(1)) == 1
+
+
+def test_an_option_that_xla_no_longer_knows_is_dropped_and_the_rest_are_kept():
+    lowered, given = programs._lower(product, (np.eye(2), np.ones(2))), []
+
+    class Watched:
+        def compile(self, compiler_options):
+            given.append(set(compiler_options))
+            return lowered.compile(compiler_options)
+
+    options = {"xla_cpu_gone_for_good": True, "xla_backend_optimization_level": 0}
+    for _ in range(2):
+        programs._compile(Watched(), options)
+    assert given == [set(options), *[{"xla_backend_optimization_level"}] * 2]
+
+
+class Holder(eqx.Module):
+    function: object = eqx.field(static=True)
+
+
+def apply(holder, values):
+    return holder.function(values)
+
+
+def test_a_users_function_is_compiled_again_when_a_value_that_it_reads_has_changed():
+    table = np.zeros(5000)
+
+    def lookup(values):
+        return values + jnp.asarray(table.copy()).sum()
+
+    def afresh():
+        return Holder(Pinned(lookup, np.zeros(1)))
+
+    before = afresh()
+    assert afresh().function == before.function
+    assert run(apply, before, np.zeros(1)) == 0
+    table[2500] = 1e-9
+    assert run(apply, afresh(), np.zeros(1)) == 1e-9
+
+
+def test_a_detection_function_is_not_taken_for_its_former_self():
+    power = [2.0]
+
+    def own(distance, g0, sigma):
+        return g0 * jnp.exp(-((distance / sigma) ** power[0]) / 2)
+
+    def detections():
+        traps = sj.make_grid(3, 3, 30, "proximity")
+        return sj.simulate(traps, detectfn=own, D=20, g0=0.3, sigma=10, occasions=3, seed=1).n_detections
+
+    narrow, power[0] = detections(), 0.5
+    assert detections() > 3 * narrow
+
+
+def test_calls_and_bytes_are_counted():
+    device = jax.devices()[0]
+    with metered() as traffic:
+        matrix = programs.place(np.ones((3, 5)), device)
+        program = programs.Program(product, matrix, np.ones(5), device=device, kind="slight")
+        program(matrix, np.ones(5))
+        program.start(matrix, np.ones(5))
+    program(matrix, np.ones(5))
+    assert (traffic.calls, traffic.waits) == (2, 1)
+    assert (traffic.sent, traffic.received) == (8 * (15 + 5 + 5), 8 * 3)
+    assert program.memory >= 8 * (15 + 5 + 3)
+
+
+def test_a_device_that_runs_out_is_given_a_smaller_budget(monkeypatch):
+    budgets = []
+
+    def exhausted(*_):
+        raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 9 bytes.")
+
+    def attempt(compute):
+        budgets.append(compute.budget / 2**30)
+        compute.require_memory(2**28, "A batch of one", "Use less")
+        return run(exhausted, np.ones(1)) if budgets[-1] > free else "done"
+
+    monkeypatch.setattr(programs, "_obtain", lambda function, *_: function)
+    free = 1
+    assert shrinking(attempt, Compute(memory_gb=16)) == "done"
+    assert budgets == [16, 4, 1]
+    free = 0.1
+    with pytest.raises(sj.LimitError, match=r"ran out of memory.*allocating 9 bytes"):
+        shrinking(attempt, Compute(memory_gb=16))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from secrjax.design.rows import Indices
-from secrjax.runtime.devices import BYTES_PER_GB, Compute
+from secrjax.runtime.devices import Compute
 from secrjax.runtime.shapes import bucket, padded
 from secrjax.spatial.engine.factored import Block
 from secrjax.spatial.engine.kernel import Chunks, Tiles, Work
@@ -176,7 +176,7 @@ class Plan:
             f"{n_items:,} pieces)",
             "Use a wider spacing or a narrower buffer",
         )
-        spare = compute.memory_gb * BYTES_PER_GB - 3.0 * stored
+        spare = compute.budget - 3.0 * stored
         self.batch = (
             1
             if compute.on_cpu

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from secrjax.runtime.devices import Compute, cores
+from secrjax.runtime.devices import Compute
 from secrjax.runtime.programs import Program, place
 from secrjax.runtime.shapes import bucket, padded
 from secrjax.spatial.engine.plan import Plan
@@ -23,13 +23,15 @@ class Workers:
     """Holds a plan on its devices. A pass returns each worker's result along a new first axis."""
 
     def __init__(self, kernel: Kernel, plan: Plan, compute: Compute, dtype: Any) -> None:
-        self._kernel, self._dtype = kernel, dtype
+        self._kernel, self._dtype, self._cores = kernel, dtype, compute.cores
         devices = compute.devices
         length = bucket(len(plan.row), 8, 1 if len(plan.row) < 256 else 2)
         self.row, self.target = padded(plan.row, length), padded(plan.target, length)
         chunks = self._cast(jax.tree.map(lambda array: padded(array, length), plan.chunks))
         self._mesh = Mesh(np.array(devices), ("tiles",)) if len(devices) > 1 else None
-        threads = int(np.clip(plan.cost // _NANOSECONDS_WORTH_A_THREAD, 1, cores())) if compute.on_cpu else 1
+        threads = (
+            int(np.clip(plan.cost // _NANOSECONDS_WORTH_A_THREAD, 1, compute.cores)) if compute.on_cpu else 1
+        )
         shares = self._cast(plan.shares(threads if self._mesh is None else len(devices)))
         self.chunk_of_item = np.stack([share.items[..., 1] for share in shares])
         if self._mesh is None:
@@ -52,7 +54,8 @@ class Workers:
         def run(*arguments: Any) -> Any:
             arguments = self._cast(arguments)
             others = [
-                _threads(os.getpid()).submit(program, *fixed, share, *arguments) for share in self.shares[1:]
+                _threads(os.getpid(), self._cores).submit(program, *fixed, share, *arguments)
+                for share in self.shares[1:]
             ]
             results = [program(*fixed, self.shares[0], *arguments), *(other.result() for other in others)]
             join = np.stack if self._mesh is None else np.concatenate
@@ -67,8 +70,8 @@ class Workers:
 
 
 @cache
-def _threads(process: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(cores(), thread_name_prefix=f"secrjax-tiles-{process}")
+def _threads(process: int, count: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(count, thread_name_prefix=f"secrjax-tiles-{process}")
 
 
 @cache

@@ -15,6 +15,7 @@ from jaxtyping import Array
 from secrjax.design.links import LOG, LOGIT, Link
 from secrjax.design.secr_words import SECR_DETECTION_FUNCTIONS
 from secrjax.errors import ModelError, choice
+from secrjax.runtime.identity import Pinned
 from secrjax.spatial.model.numerics import log, log1p, log_floor
 
 NEAREST_SQUARED = 1e-12
@@ -85,14 +86,11 @@ class HazardRate(DetectionFunction):
         return -intercept * jnp.expm1(-power), remainder
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class Custom(DetectionFunction):
     """A user's `function(distance, g0 or lambda0, ...)`. A parameter's default is its starting value."""
 
     function: Callable[..., Any]
-
-    def __repr__(self) -> str:
-        return f"<a user's detection function at {id(self.function):#x}>"
 
     def start(self, intercept: float, sigma: float) -> dict[str, float]:
         usual = {self.intercept: intercept, "sigma": sigma}
@@ -137,7 +135,7 @@ def detection_function(detectfn: str | Callable[..., Any]) -> DetectionFunction:
         raise ModelError(
             f"The detection function must give one number for one distance, not the shape {shape}."
         )
-    return Custom(names[1], detectfn)
+    return Custom(names[1], Pinned(detectfn, *[1.0] * len(names)))
 
 
 def _unless(beyond: Array, value: Array, limit: float) -> Array:

@@ -1,0 +1,93 @@
+"""What a program is made of: enough to tell that it is the same one, or that nobody could tell."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from dataclasses import fields, is_dataclass
+from enum import Enum
+from types import FunctionType
+from typing import Any
+
+import jax
+import numpy as np
+
+_PLAIN = (type(None), bool, int, float, complex, str, bytes)
+
+
+class _ForeignError(Exception):
+    """Something whose code the package's sources do not fix."""
+
+
+def describe(function: Callable[..., Any], arguments: Any) -> str | None:
+    """A program in words that are the same in every process, if it is wholly of the package's own types.
+
+    A user's object may print the same after its code has changed, so no `repr` is trusted. The arrays
+    among the arguments are `jax.ShapeDtypeStruct`.
+    """
+    try:
+        return _words((function, arguments))
+    except _ForeignError:
+        return None
+
+
+def _words(value: Any) -> str:
+    kind = type(value)
+    if kind in _PLAIN or isinstance(value, np.generic | np.dtype):
+        return repr(value)
+    if kind is jax.ShapeDtypeStruct:
+        return f"{value.dtype}{value.shape}"
+    if kind in (tuple, list):
+        return f"{kind.__name__}({','.join(map(_words, value))})"
+    if kind in (dict, frozenset):
+        return f"{kind.__name__}({','.join(sorted(map(_words, value.items() if kind is dict else value)))})"
+    if isinstance(value, FunctionType | type):
+        return _name(value)
+    name = _name(kind)
+    if isinstance(value, tuple):
+        return name + _words(tuple(value))
+    if isinstance(value, Enum):
+        return f"{name}.{value.name}"
+    if not is_dataclass(value):
+        raise _ForeignError
+    if "__reduce__" in vars(kind) and isinstance(constant := value.__reduce__(), str):
+        if getattr(sys.modules[kind.__module__], constant, None) is not value:
+            raise _ForeignError
+        return f"{name}.{constant}"  # a constant of its module, as a link is
+    return name + _words([getattr(value, one.name) for one in fields(value)])
+
+
+def _name(thing: Any) -> str:
+    """Of a class or function that the package defines at the top of a module."""
+    module = sys.modules.get(thing.__module__) if str(thing.__module__).startswith("secrjax.") else None
+    if getattr(module, thing.__qualname__, None) is not thing:
+        raise _ForeignError
+    return f"{thing.__module__}.{thing.__qualname__}"
+
+
+class Pinned:
+    """A user's function, equal to another only if both now compute the same on arguments like these.
+
+    A function may read a variable, or an object a field, that changes between two fits. JAX would take
+    it for the same function, and run the program that holds the old value.
+    """
+
+    def __init__(self, function: Callable[..., Any], *examples: Any) -> None:
+        self.__wrapped__ = function  # where `inspect.signature` looks
+
+        def afresh(*arguments: Any) -> Any:
+            return function(*arguments)
+
+        with jax.enable_x64(True):
+            lowered = jax.jit(afresh).trace(*examples).lower(lowering_platforms=("cpu",))
+        self.digest = hashlib.sha256(lowered.as_text().encode()).hexdigest()
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.__wrapped__(*arguments)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Pinned):
+            return NotImplemented
+        return self.__wrapped__ is other.__wrapped__ and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
