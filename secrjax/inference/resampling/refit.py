@@ -4,27 +4,18 @@ import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import nullcontext
-from functools import partial
-from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from secrjax.design.parameters import Vector
 from secrjax.errors import FitError, FitWarning, SecrjaxError
 from secrjax.estimation.estimate import Estimate
-from secrjax.estimation.objective import Core
 from secrjax.estimation.problem import Problem
 from secrjax.estimation.search import solve
-from secrjax.inference.resampling.stacking import Stacker
-from secrjax.runtime.devices import cores
-from secrjax.runtime.programs import Program
+from secrjax.inference.resampling.sizing import PILOTS, Batches
 from secrjax.runtime.tasks import spread
 
-_PILOTS = 16
-_WORTH_A_ROUGH_PASS = 50
-"""From this many replicates, a first pass on a rough likelihood repays its compilation."""
 _FARTHEST = 3.0
 """A refit that moves farther on the link scale may be heading for a boundary, and gets the full search."""
 
@@ -48,24 +39,15 @@ def refit_many(
     if not estimate.stationary:
         raise FitError("This needs a fit that reached its maximum; see the fit's warnings.")
     worker = _Worker(problem, estimate, draw, summarise, seeds)
-    if executor is None:
-        worker.compile()
     groups = [seeds[first : first + worker.size] for first in range(0, len(seeds), worker.size)]
     results: list[Any] = [None] * len(groups)
-    own = executor is None and problem.compute.on_cpu and bool(worker.passes) and problem.exact
-    with ThreadPoolExecutor(cores()) if own else nullcontext(executor) as pool:
+    own = executor is None and problem.compute.on_cpu and problem.exact and worker.batches
+    with ThreadPoolExecutor(own.side_by_side()) if own else nullcontext(executor) as pool:
         for number, outcome in spread(worker, [(group,) for group in groups], pool, description):
             results[number] = (
                 [_sentence(outcome)] * len(groups[number]) if isinstance(outcome, Exception) else outcome
             )
     return [one for group in results for one in group]
-
-
-class _Pass(NamedTuple):
-    """One run of the batched search: which `core` of a problem it takes, and the shapes of those."""
-
-    core: Callable[[Problem], Core]
-    stacker: Stacker
 
 
 class _Worker:
@@ -80,25 +62,21 @@ class _Worker:
         seeds: Sequence[np.random.SeedSequence],
     ) -> None:
         self.problem, self.estimate, self.draw, self.summarise = problem, estimate, draw, summarise
-        self.size = 4 if problem.compute.on_cpu else 64
-        self.passes: list[_Pass] = []
-        if estimate.converged and len(estimate.values) and not problem.latent_classes():
-            pilots = [one for one in map(self._replicate, seeds[:_PILOTS]) if isinstance(one, Problem)]
-            near = estimate.values[None]
-            rough = len(seeds) >= _WORTH_A_ROUGH_PASS and problem.rough_core(near) is not None
-            for core in [methodcaller("rough_core", near)] * rough + [methodcaller("core", near)]:
-                self.passes.append(_Pass(core, Stacker([core(one) for one in (problem, *pilots)])))
-
-    def compile(self) -> None:
-        """Start all the programs compiling, side by side."""
-        for one in self.passes:
-            self._program(one, [self.problem], np.zeros((self.size, len(self.estimate.values))))
+        compute = problem.compute
+        self.size = 4 if compute.on_cpu and compute.device != "gpu" else 64
+        self._pilots, self._replicates = seeds[:PILOTS], len(seeds)
+        batched = estimate.converged and len(estimate.values) and not problem.latent_classes()
+        self.batches = self._lay_out() if batched else None
 
     def __call__(self, seeds: Sequence[np.random.SeedSequence]) -> list[Any]:
         replicates = [self._replicate(seed) for seed in seeds]
         usable = [one for one in replicates if isinstance(one, Problem)]
-        quick = iter(self._batch(usable) if self.passes and usable else [None] * len(usable))
+        quick = iter(self._batch(usable))
         return [self._finish(one, next(quick)) if isinstance(one, Problem) else one for one in replicates]
+
+    def _lay_out(self) -> Batches:
+        pilots = [one for one in map(self._replicate, self._pilots) if isinstance(one, Problem)]
+        return Batches(self.problem, self.estimate, pilots, self._replicates, self.size)
 
     def _replicate(self, seed: np.random.SeedSequence) -> Problem | str:
         try:
@@ -107,29 +85,16 @@ class _Worker:
             return _sentence(error)
         return problem.obstacle() or problem
 
-    def _program(self, own: _Pass, problems: list[Problem], starts: NDArray[np.float64]) -> Callable[[], Any]:
-        from secrjax.inference.resampling.batch import Frame, maximise_batch
-
-        estimate, compute = self.estimate, self.problem.compute
-        cores = list(map(own.core, problems))
-        stacked = own.stacker.stack(cores + cores[-1:] * (self.size - len(cores)))
-        frame = Frame(estimate.values, estimate.root, estimate.penalty, together=not compute.on_cpu)  # type: ignore[arg-type]
-        arguments = (stacked, frame, starts, np.arange(self.size) < len(cores))
-        return partial(
-            Program(maximise_batch, *arguments, device=compute.local_device, kind="one core"), *arguments
-        )
-
     def _batch(self, problems: list[Problem]) -> list[Refit | None]:
-        starts = np.zeros((self.size, len(self.estimate.values)))
-        for one in self.passes:
-            points, logliks, converged = self._program(one, problems, starts)()
-            starts = np.where(converged[:, None], points, 0.0)
-        moves = points @ self.estimate.root.T
+        if self.batches is None:
+            return [None] * len(problems)
+        if self.batches.on_cpu != self.problem.compute.on_cpu:  # sent to a machine of another kind
+            self.batches = self._lay_out()
         return [
-            Refit(one, self.estimate.values + move, float(loglik))
-            if done and np.abs(move).max() < _FARTHEST
+            Refit(one, self.estimate.values + end.move, end.loglik)
+            if end and np.abs(end.move).max() < _FARTHEST
             else None
-            for one, move, loglik, done in zip(problems, moves, logliks, converged, strict=False)
+            for one, end in zip(problems, self.batches.search(problems), strict=True)
         ]
 
     def _finish(self, problem: Problem, quick: Refit | None) -> Any:
