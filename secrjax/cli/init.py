@@ -63,8 +63,7 @@ _HOLD_THEIR_TRAPS = (".xlsx", ".xlsm", ".rdata", ".rda", ".rds")
 
 def run(path: Path, captures: Path | None, traps: Path | None, histories: Path | None, detector: str) -> int:
     def quoted(file: Path | None, default: str = "") -> str:
-        relative = Path(os.path.relpath(file, path.parent)).as_posix() if file else default
-        return json.dumps(relative, ensure_ascii=False)
+        return json.dumps(_seen_from(path.parent, file) if file else default, ensure_ascii=False)
 
     suffix = captures.suffix.lower() if captures else ""
     if histories and (captures or traps):
@@ -83,3 +82,10 @@ def run(path: Path, captures: Path | None, traps: Path | None, histories: Path |
         raise DataError(f"{path}: cannot be written ({error.strerror}). Choose another name.") from None
     click.echo(f"Wrote {path}. Edit it, then run: secrjax check {path}")
     return 0
+
+
+def _seen_from(folder: Path, file: Path) -> str:
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return Path(os.path.abspath(file)).as_posix()
