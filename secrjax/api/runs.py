@@ -15,11 +15,12 @@ from secrjax.data.buffer import buffer_masks
 from secrjax.data.capthist import Capthist
 from secrjax.design.formula import parse
 from secrjax.design.specification import Specification
-from secrjax.errors import FitWarning, LimitError, ModelError
+from secrjax.errors import DeviceError, FitWarning, LimitError, ModelError
 from secrjax.estimation.search import embed, solve
 from secrjax.estimation.solution import Solution
 from secrjax.results.fit import Fit, solution_of
 from secrjax.runtime.devices import Compute
+from secrjax.runtime.memory import shrinking
 from secrjax.runtime.tasks import spread
 
 MOST_MODELS = 10_000
@@ -86,12 +87,13 @@ def fit_many(
     """
     require_data(data)
     compute = split_options((), options)[1]
-    compute.require_device()
+    if executor is None:  # else it is the workers that need the device
+        compute.require_device()
     models = {name: split_options((model,), options)[0] for name, model in checked_models(models).items()}
     spatial = any(FAMILIES[model.family].located for model in models.values())
     if mask is None and spatial and isinstance(data, Capthist):
         mask = buffer_masks(data, None, None)
-    store = Store(out, data, mask, compute)
+    store = Store(out, data, mask, compute.here())
     done: dict[str, Any] = {name: fit for name, model in models.items() if (fit := store.find(name, model))}
     waiting = {name: model for name, model in models.items() if name not in done}
     # The models that contain no other go first, to give the rest their starting values.
@@ -103,6 +105,8 @@ def fit_many(
             done[names[number]] = outcome
             if isinstance(outcome, Fit):
                 store.keep(names[number], outcome)
+    if waiting and all(isinstance(done[name], DeviceError) for name in waiting):
+        raise done[first[0]]
     fits = Fits()
     for name in models:
         (fits if isinstance(done[name], Fit) else fits.failures)[name] = done[name]
@@ -113,8 +117,12 @@ def fit_many(
 
 def _fit_one(data: Any, model: Model, compute: Compute, mask: Any, donor: Solution | None) -> Fit:
     began = time.perf_counter()
-    problem = make_problem(data, model, compute, mask)
-    return make_fit(solve(problem, embed(donor, problem) if donor else None, began))
+
+    def attempt(own: Compute) -> Solution:
+        problem = make_problem(data, model, own, mask)
+        return solve(problem, embed(donor, problem) if donor else None, began)
+
+    return make_fit(shrinking(attempt, compute))
 
 
 def _doubts(outcome: Fit | Exception) -> Iterator[FitWarning]:

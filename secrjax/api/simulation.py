@@ -9,6 +9,7 @@ import numpy as np
 from secrjax.api.families import FAMILIES, split_options
 from secrjax.api.model import OPTIONS, Model
 from secrjax.errors import ModelError
+from secrjax.runtime.devices import COMPUTE_OPTIONS, Compute
 from secrjax.runtime.seeds import generator
 
 
@@ -37,11 +38,13 @@ def simulate(
         occasions: their number, or one for each session; by default, as many as the traps have usage for.
         coefficients: for any parameter not given as a real value, its coefficients on the link scale.
         settings: each real parameter, as one value or one for each row that `predict` would show
-            for it; the options of a `Model`; and what the family's design needs. For a spatial survey
-            that is `sessions`, `mask`, `occasion_covariates`, `session_covariates`, and `covariates`:
-            a table whose rows are the kinds of animal, all equally common.
+            for it; the options of a `Model` and of the computation; and what the family's design needs.
+            For a spatial survey that is `sessions`, `mask`, `occasion_covariates`, `session_covariates`,
+            and `covariates`: a table whose rows are the kinds of animal, all equally common.
     """
-    return make_scenario(design, occasions, coefficients, settings)(generator(seed))
+    compute = Compute(**{name: settings.pop(name) for name in COMPUTE_OPTIONS if name in settings})
+    compute.require_device()
+    return make_scenario(design, occasions, coefficients, settings, compute)(generator(seed))
 
 
 def make_scenario(
@@ -49,14 +52,16 @@ def make_scenario(
     occasions: Any,
     coefficients: Mapping[str, Any] | None,
     settings: Mapping[str, Any],
+    compute: Compute,
 ) -> Scenario:
+    compute = compute.for_work(0)  # the draws are made on the host, from a few chances
     traps: Any = design[0] if design and not isinstance(design[0], str | Model) else None
     options = {name: value for name, value in settings.items() if name in OPTIONS}
     rest = {name: value for name, value in settings.items() if name not in OPTIONS}
     model = split_options(design[traps is not None :], options)[0]
     scenario = resolve_name(FAMILIES[model.family].scenario)
     if FAMILIES[model.family].located:
-        return scenario(traps, model, occasions, coefficients or {}, **rest)
+        return scenario(traps, model, occasions, coefficients or {}, compute, **rest)
     if traps is not None:
         raise ModelError(f'family = "{model.family}" has no locations, so it takes no traps.')
-    return scenario(model, occasions, coefficients or {}, rest)
+    return scenario(model, occasions, coefficients or {}, rest, compute)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from secrjax.api.simulation import Scenario, make_scenario
 from secrjax.errors import FitWarning, ModelError, SecrjaxError
 from secrjax.estimation import tables
 from secrjax.estimation.search import solve
+from secrjax.estimation.solution import Solution
 from secrjax.runtime.devices import Compute
+from secrjax.runtime.memory import shrinking
 from secrjax.runtime.seeds import seeds_for
 from secrjax.runtime.tasks import spread
 
@@ -46,15 +49,16 @@ def study(
         raise ModelError("A scenario takes no seed; the study's seed sets every replicate.")
     traps, formulas = settings.pop("traps", None), settings.pop("formulas", ())
     design = (*[traps] * (traps is not None), *([formulas] if isinstance(formulas, str) else formulas))
-    draw = make_scenario(
-        design, settings.pop("occasions", None), settings.pop("coefficients", None), settings
-    )
     options, seeds = Compute.from_options(compute), seeds_for(replicates, seed)
+    if executor is None:
+        options.require_device()
+    occasions, coefficients = settings.pop("occasions", None), settings.pop("coefficients", None)
+    draw = make_scenario(design, occasions, coefficients, settings, options)
     # A slip in a model shows at once, not as a thousand failures.
     surveys = (draw(np.random.default_rng(one)) for one in seeds)
     if pilot := next((data for data in surveys if data.n_animals), None):
         for model in checked_models(models).values():
-            make_problem(pilot, model, options, mask)
+            make_problem(pilot, model, options.here(), mask)
     firsts = range(0, len(seeds), _REPLICATES_IN_A_TASK)
     tasks = [(draw, models, options, mask, seeds[first : first + _REPLICATES_IN_A_TASK]) for first in firsts]
     outcomes = [outcome for _, outcome in sorted(spread(_replicates, tasks, executor, "Study"))]
@@ -80,6 +84,7 @@ def _replicates(
     mask: Any,
     seeds: Sequence[Any],
 ) -> list[tuple[Any, ...]]:
+    compute.require_device()
     rows: list[tuple[Any, ...]] = []
     for seed in seeds:
         data = draw(np.random.default_rng(seed))
@@ -87,7 +92,7 @@ def _replicates(
             counts = zip(_COUNTS, (data.n_animals, data.n_detections), strict=True)
             rows += [(name, what, count, *[np.nan] * 3) for what, count in counts]
             try:
-                fit = solve(make_problem(data, model, compute, mask), review=False)
+                fit = shrinking(partial(_solve, data, model, mask), compute)
             except SecrjaxError:
                 continue
             if fit.estimate.stationary:
@@ -97,6 +102,10 @@ def _replicates(
                     for row in table.loc[~table.index.duplicated(keep=False), tables.COLUMNS].itertuples()
                 ]
     return rows
+
+
+def _solve(data: Any, model: Model, mask: Any, compute: Compute) -> Solution:
+    return solve(make_problem(data, model, compute, mask), review=False)
 
 
 def _summary(own: pd.DataFrame, truth: float, replicates: int, estimated: bool) -> dict[str, Any]:

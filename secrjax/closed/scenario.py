@@ -33,6 +33,7 @@ class ClosedScenario:
         occasions: Any,
         coefficients: Mapping[str, Any],
         settings: Mapping[str, Any],
+        compute: Compute | None = None,
     ) -> None:
         real = dict(settings)
         tables: list[Any] = [{} if (table := real.pop(name, None)) is None else table for name in _TABLES]
@@ -40,7 +41,7 @@ class ClosedScenario:
         fixed = {name: value for name, value in model.fixed.items() if name != "N"}
         # With no N among its parameters and no class observed, the design is that of every animal.
         plain = model.update(likelihood="conditional", hcov=None, fixed=fixed, start=None)
-        self._design = design = ClosedDesign(self._population, plain, Compute())
+        self._design = design = ClosedDesign(self._population, plain, compute or Compute())
         if model.hcov and not design.classes.mixture:
             raise ModelError('A simulation with hcov needs classes in the formula, as in "p ~ h2".')
         design.classes.hcov = model.hcov

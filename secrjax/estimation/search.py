@@ -51,7 +51,8 @@ def solve(
     count = float(estimate.effective.sum()) if estimate.smoothing else parameters.size
     count -= confounded * problem.counts_rank
     return replace(
-        Solution(problem, estimate, count, doubts, 0.0).with_ridges(), seconds=time.perf_counter() - began
+        Solution(problem, estimate, count, doubts, 0.0, problem.compute.label).with_ridges(),
+        seconds=time.perf_counter() - began,
     )
 
 

@@ -15,13 +15,14 @@ from secrjax.estimation.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`n_parameters` is the count in AIC, and `seconds` the wall time of the search."""
+    """`n_parameters` is the count in AIC, `seconds` the wall time of the search, and `device` its place."""
 
     problem: Problem
     estimate: Estimate
     n_parameters: float
     doubts: list[FitWarning]
     seconds: float
+    device: str | None = None
 
     @property
     def loglik(self) -> float:

@@ -39,6 +39,7 @@ class OpenScenario:
         occasions: Any,
         coefficients: Mapping[str, Any],
         settings: Mapping[str, Any],
+        compute: Compute | None = None,
     ) -> None:
         family = FAMILIES[model.family]
         real = {name: value for name, value in settings.items() if name not in _DESIGN}
@@ -47,7 +48,7 @@ class OpenScenario:
         if applies("likelihood", model):
             model = model.update(likelihood="conditional")
         template, self._population = _template(model, occasions, settings)
-        self._problem = problem = OpenProblem(template, model, Compute())
+        self._problem = problem = OpenProblem(template, model, compute or Compute())
         for name in real.keys() & {"pent", "psi"} & problem.parameters.keys() - coefficients.keys():
             coefficients = {**coefficients, name: _share_coefficients(problem, name, real.pop(name))}
         self._values = true_values(problem.parameters, real, coefficients, filter(None, [problem.mixture]))

@@ -50,6 +50,11 @@ class Fit:
         return [str(doubt) for doubt in self._solution.doubts]
 
     @property
+    def device(self) -> str | None:
+        """Where it was fitted, as "cpu" or "gpu (Tesla T4)"; None if a saved file does not say."""
+        return self._solution.device
+
+    @property
     def loglik(self) -> float:
         """The maximised log likelihood, without any penalty."""
         return self._estimate.loglik
@@ -168,6 +173,7 @@ class Fit:
             "family": self.model.family,
             "formulas": written(self.model.formulas),
             **{name: tables.plain(getattr(self, name)) for name in numbers},
+            "device": self.device,
             "warnings": self.warnings,
             "coefficients": tables.records(self.coefficients),
             **{key: tables.records(table) for key, table in self._results().items()},
@@ -182,8 +188,9 @@ class Fit:
 
     def _headline(self) -> list[str]:
         counts = f"{self.data.n_animals:,} animals, {self.data.n_detections:,} detections"
+        place = "" if self.device in (None, "cpu") else f"; fitted on {self.device}"
         return [
-            f"{self.model!r}: {self._problem.kind}",
+            f"{self.model!r}: {self._problem.kind}{place}",
             f"{counts}; {'converged' if self.converged else 'NOT CONVERGED'}",
             f"log likelihood {self.loglik:.3f}, {self.n_parameters:.4g} parameters, "
             f"AIC {self.aic:.2f}, AICc {self.aicc:.2f}",

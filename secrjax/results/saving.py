@@ -51,6 +51,7 @@ def save(fit: Solution, path: str | os.PathLike[str]) -> None:
         "smoothing": estimate.smoothing,
         "n_parameters": fit.n_parameters,
         "seconds": fit.seconds,
+        "device": fit.device,
         "warnings": [{"mask": isinstance(doubt, MaskWarning), "message": str(doubt)} for doubt in fit.doubts],
     }
     archive.write(path, content)
@@ -74,5 +75,5 @@ def restore(problem: Problem, saved: Mapping[str, Any]) -> Solution:
     )
     doubts = [(MaskWarning if one["mask"] else FitWarning)(str(one["message"])) for one in saved["warnings"]]
     return Solution(
-        problem, estimate, saved["n_parameters"] + 0, doubts, float(saved["seconds"])
+        problem, estimate, saved["n_parameters"] + 0, doubts, float(saved["seconds"]), saved.get("device")
     ).with_ridges()

@@ -101,6 +101,10 @@ class Compute:
         """Raise now, before any work, if the device is absent."""
         _ = self.devices
 
+    def here(self) -> "Compute":
+        """For the little that a client does itself; its workers may have a device that it lacks."""
+        return self if self._present() else replace(self, device="auto")
+
     @property
     def local_device(self) -> Any:
         """The device for work that is not sharded."""

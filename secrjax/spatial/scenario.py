@@ -36,6 +36,8 @@ class SpatialScenario:
         model: Specification,
         occasions: Any,
         coefficients: Mapping[str, Any],
+        compute: Compute,
+        /,
         *,
         sessions: int | Sequence[object] = 1,
         mask: Mask | Mapping[str, Mask] | None = None,
@@ -48,7 +50,7 @@ class SpatialScenario:
             raise ModelError("A simulation needs a density, so it takes the full likelihood.")
         for name in real.keys() & SECR_KEYWORDS.keys():
             raise ModelError(f'"{name}" is not a keyword of a simulation. {SECR_KEYWORDS[name]}')
-        self._model = model
+        self._model, self._compute = model, compute
         self._template = replace(
             _template(traps, occasions, sessions, covariates),
             occasion_covariates=occasion_covariates,
@@ -92,7 +94,7 @@ class SpatialScenario:
 
     def _lay_out(self, mask: Any, real: Mapping[str, Any], coefficients: Mapping[str, Any]) -> None:
         self._design = SpatialDesign(
-            self._template, self._model, Compute(), masks_by_session(self._template, mask)
+            self._template, self._model, self._compute, masks_by_session(self._template, mask)
         )
         mixtures = filter(None, [self._design.classes.mixture])
         self._values = true_values(self._design.parameters, real, coefficients, mixtures)
