@@ -4,10 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
+from scipy.spatial import Delaunay, KDTree, QhullError
 
 _ROUNDING = 0.2  # the share of a cell by which rounded coordinates may miss the grid
 _MOST_LISTED = 100
+_SAMPLE = 4000  # cells
+_WIDEST_STEP = 10.5  # cells
+_RIDDLED = 1.6  # ground per cell at which gaps are more likely thinning than habitat
 
 
 def infer_spacing(xy: NDArray[np.float64]) -> float | None:
@@ -24,13 +27,37 @@ def infer_spacing(xy: NDArray[np.float64]) -> float | None:
     rough = float(np.quantile(nearest[np.isfinite(nearest)], 0.5, method="lower"))
     steps = np.concatenate([np.diff(np.unique(axis)) for axis in xy.T])
     whole = steps[np.abs(steps / rough - 1) < 1.5 * _ROUNDING]
-    return float(f"{whole.mean() if 2 * len(whole) > len(steps) else rough:.10g}")
+    # In a chequerboard the steps along the axes are 0.71 of the distance between neighbours.
+    square = 2 * len(whole) > len(steps) and whole.mean() > (1 - _ROUNDING) * rough
+    return float(f"{whole.mean() if square else rough:.10g}")
 
 
 def off_grid(xy: NDArray[np.float64], spacing: float) -> NDArray[np.bool_]:
     """The cells that are not on the square grid that most cells share."""
     phase = np.exp(2j * np.pi * (xy - xy[0]) / spacing)
     return (np.abs(np.angle(phase * phase.mean(axis=0).conj())) > 2 * np.pi * _ROUNDING).any(axis=1)
+
+
+def ground_per_cell(xy: NDArray[np.float64], spacing: float) -> float:
+    """The ground that a cell stands for, in squares of `spacing`; exactly 1 where they plausibly tile it.
+
+    In a triangulation each point has two triangles. Large ones span gaps in the habitat, and do not count.
+    """
+    centre = xy[len(xy) // 2]
+    near = (xy[np.argsort(np.abs(xy - centre).max(axis=1))[:_SAMPLE]] - centre) / spacing
+    try:
+        corners = near[Delaunay(near).simplices]
+    except QhullError:  # the cells are in one line
+        return 1.0
+    sides = corners - np.roll(corners, 1, axis=1)
+    areas = np.abs(np.linalg.det(sides[:, :2]))
+    areas = areas[(np.linalg.norm(sides, axis=2).max(axis=1) <= _WIDEST_STEP) & (areas > 0.5)]
+    if len(areas) < max(len(near) / 2, 4):
+        return 1.0
+    low, middle, high = np.quantile(areas, (0.25, 0.5, 0.9))
+    if low > 1.03 or high < 0.97:
+        return float(middle)
+    return float(areas.mean()) if len(near) >= 100 and areas.mean() > _RIDDLED else 1.0
 
 
 def grid_problems(

@@ -62,3 +62,7 @@ class Mask:
         import pandas as pd
 
         return pd.DataFrame({"x": self.xy[:, 0], "y": self.xy[:, 1], **self.covariates})
+
+
+class MasksInOrder(dict[str, Mask]):
+    """Masks without the names of their sessions: numbered from 1, they go to the sessions in order."""

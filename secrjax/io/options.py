@@ -1,7 +1,7 @@
 """Checks of the readers' keywords, which may come from an analysis file with any type."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 from secrjax.data.columns import label
 from secrjax.data.limits import MOST_OCCASIONS
 from secrjax.errors import DataError, choice, listing, suggestion
+from secrjax.io.zones import Clock
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Style:
     missing: Any = None
     ignore_case: bool | None = None
     conflicts: str | None = None
+    clock: Clock = field(default_factory=Clock)
 
     def __post_init__(self) -> None:
         text("encoding", self.encoding)

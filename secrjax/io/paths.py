@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-_FILES = ("captures", "traps", "deployments", "histories", "file", "habitat", "exclude")
+_FILES = ("captures", "traps", "usage", "deployments", "histories", "file", "habitat", "exclude")
 _FILE_OR_VALUES = ("occasion_covariates", "session_covariates")
 _SPATIAL_OR_HISTORY_DATA = ("captures", "histories")
 

@@ -1,6 +1,6 @@
 """Gathering the faults of all files, so that one error lists them."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from secrjax.errors import DataError, DataWarning
+from secrjax.io import account
 
 MOST_OF_A_KIND = 1000
 
@@ -51,8 +52,20 @@ class Problems:
 
 
 def doubt(message: str) -> None:
+    """Warn of something that was assumed."""
+    account.assume(message)
+    _warn(message)
+
+
+def omit(message: str) -> None:
+    """Warn of something that was left out."""
+    account.leave_out(message)
+    _warn(message)
+
+
+def _warn(message: str) -> None:
     """Give a `DataWarning` that points at the user's call."""
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("secrjax."):
         frame, level = frame.f_back, level + 1

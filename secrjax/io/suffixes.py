@@ -8,6 +8,8 @@ R = (".rdata", ".rda", ".rds")
 RASTER = (".tif", ".tiff", ".asc", ".img", ".grd", ".nc", ".bil", ".jp2")
 VECTOR = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".gml", ".fgb", ".zip")
 WORKBOOK = (".xlsx", ".xlsm")
+WITH_TRAPS = WORKBOOK + R  # files of captures that may hold their detectors too
+PACKAGE = (".json", ".zip")  # of Camtrap DP
 
 
 def of(source: object) -> str:

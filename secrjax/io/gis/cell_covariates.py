@@ -17,11 +17,11 @@ from secrjax.data.grid import infer_spacing
 from secrjax.data.limits import MOST_TABLE_CELLS
 from secrjax.data.mask import Mask
 from secrjax.errors import DataError, LimitError, listing, suggestion
-from secrjax.io import options, suffixes
+from secrjax.io import account, options, suffixes
 from secrjax.io.gis.coordinates import gis
 from secrjax.io.gis.polygons import defined_crs, read_features, reconcile
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.tables.covariates import name_columns, typed
+from secrjax.io.tables.covariates import enter_covariates, name_columns, typed
 from secrjax.io.tables.numbers import required_numbers
 from secrjax.io.tables.roles import Schema
 from secrjax.io.tables.sources import is_path, load_table
@@ -65,6 +65,7 @@ def filled(mask: Mask, values: NDArray[Any], fill: Any, name: str, source: str) 
             f'{source} gives no value of "{name}" for {gaps.sum():,} of {len(mask):,} cells, such as '
             f"{places}. {remedy}"
         )
+    account.assume(f'{source} gives no value of "{name}" for {gaps.sum():,} cells, which took fill = {fill}.')
     if fill == "nearest":
         return values[~gaps][KDTree(mask.xy[~gaps]).query(mask.xy)[1]]
     if values.dtype != object and isinstance(fill, str):
@@ -72,7 +73,10 @@ def filled(mask: Mask, values: NDArray[Any], fill: Any, name: str, source: str) 
     return as_column(np.where(gaps, fill, values.astype(object)))
 
 
-def _select(columns: Values, wanted: dict[str, Any], source: str) -> Values:
+def _select(columns: Values, wanted: dict[str, Any], source: str, enter: bool = True) -> Values:
+    entry = account.entry(source, "covariates of the cell") if enter else account.Entry()
+    entry.names |= {name: name for name in columns}
+    entry.roles |= dict.fromkeys(wanted.values() or columns, "covariate of the cell")
     for column in wanted.values():
         if column not in columns:
             raise DataError(f'{source} has no column "{column}". {suggestion(column, columns)}')
@@ -124,6 +128,9 @@ def _from_raster(mask: Mask, file: Path, wanted: dict[str, Any], reproject: bool
             raster = rasterio.open(file)
         with raster:
             bands = _bands(raster.descriptions, file, wanted)
+            entry = account.entry(file.name, "bands")
+            entry.names |= {place: title or "" for place, title in enumerate(raster.descriptions)}
+            entry.roles |= {band - 1: f"covariate of the cell, as {name}" for name, band in bands.items()}
             crs = defined_crs(raster.crs and raster.crs.to_wkt())
             transformer = reconcile(file.name, mask.crs, crs, mask.xy, reproject)
             x, y = transformer.transform(*mask.xy.T) if transformer else mask.xy.T
@@ -190,10 +197,12 @@ def _from_table(mask: Mask, source: Any, wanted: dict[str, Any], sheet: Any) -> 
     )
     xy = np.column_stack([required_numbers(table, axis, problems) for axis in "xy"])
     problems.settle()
-    columns = {one.name: typed(table, one) for one in name_columns(table.spare(), [], "covariates", table)}
+    spare = name_columns(table.spare(), [], "covariates", table)
+    columns = {one.name: typed(table, one) for one in spare}
+    enter_covariates(table, [one for one in spare if not wanted or one.name in wanted.values()], "cell")
     reach = max(infer_spacing(xy) or 0, mask.spacing) / 2 * (1 + 1e-6)
     rows = KDTree(xy).query(mask.xy)[1]
     rows[np.abs(xy[rows] - mask.xy).max(axis=1) > reach] = -1
     return table.name, {
-        name: _at(values, rows) for name, values in _select(columns, wanted, table.name).items()
+        name: _at(values, rows) for name, values in _select(columns, wanted, table.name, enter=False).items()
     }

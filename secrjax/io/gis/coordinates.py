@@ -1,6 +1,5 @@
 """Coordinate systems: degrees are projected when the user says so, and caught when they don't."""
 
-import re
 from importlib import import_module
 from typing import Any
 
@@ -9,9 +8,11 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from secrjax.errors import DataError, SecrjaxError
-from secrjax.io import options
+from secrjax.io import account, options
 from secrjax.io.problems import doubt
+from secrjax.io.tables.roles import words
 
+_SLIGHT, _GROSS = 0.01, 0.1  # errors of scale that draw a warning, and a refusal
 _KILOMETRES_APART = 5
 _DEGREES_APART = 0.25  # no detectors are this few metres apart; few are more degrees apart
 
@@ -55,11 +56,31 @@ def looks_like_degrees(xy: NDArray[np.float64], named: bool = False) -> bool:
     return bool(extent[0] <= 90 and extent[1] <= 360 and (named or nearest_gap(xy) < _DEGREES_APART))
 
 
-def looks_like_kilometres(xy: NDArray[np.float64], title: str) -> bool:
-    """Whether the header says km, or the points are a UTM zone's in km and too close for metres."""
+def other_unit(xy: NDArray[np.float64], title: str) -> str | None:
+    """A sentence, where the header names another unit or the points are a UTM zone's in kilometres."""
     within_zone = ((xy > (100, 1000)) & (xy < (900, 10_000))).all()
-    named = re.search(r"(?<![a-z])km(?![a-z])", title, re.IGNORECASE)
-    return bool(named or (within_zone and nearest_gap(xy) < _KILOMETRES_APART))
+    named = set(words(title).split())
+    if named & {"ft", "feet"}:
+        return "the coordinates look like feet, but were taken as metres. Multiply them by 0.3048"
+    if "km" in named or (within_zone and nearest_gap(xy) < _KILOMETRES_APART):
+        return "the coordinates look like kilometres, but were taken as metres. Multiply them by 1000"
+    return None
+
+
+def check_scale(crs: str, xy: NDArray[np.float64], name: str) -> None:
+    """Refuse a system whose metres are not those on the ground at `xy`, as web Mercator's are not."""
+    projection = gis("pyproj").Proj(crs)
+    factors = projection.get_factors(*projection(*xy[:: len(xy) // 200 + 1].T, inverse=True))
+    error = np.abs(np.array([factors.meridional_scale, factors.parallel_scale]) - 1).max()
+    remedy = "Transform the coordinates to a local projection, such as a UTM zone, or correct `crs`."
+    if not np.isfinite(error):
+        doubt(
+            f"{name}: ({xy[0, 0]:.8g}, {xy[0, 1]:.8g}) lies outside {crs}. Check the coordinates and `crs`."
+        )
+    elif error >= _GROSS:
+        raise DataError(f"{name}: {crs} distorts distances by {error:.0%} here, and so the density. {remedy}")
+    elif error > _SLIGHT:
+        doubt(f"{name}: {crs} distorts distances by {error:.1%} here. {remedy}")
 
 
 class Projection:
@@ -82,6 +103,8 @@ class Projection:
                 "be in metres. Give lonlat = true to project them, or lonlat = false if they are metres."
             )
         if not degrees and not self.lonlat:
+            if self.crs:
+                check_scale(self.crs, xy, name)
             return xy
         if (outside := (np.abs(xy) > (360, 90)).any(axis=1)).any():
             x, y = xy[outside][0]
@@ -98,14 +121,15 @@ class Projection:
         )
         factors = pyproj.Proj(self.crs).get_factors(*xy.T)
         error = np.abs(np.array([factors.meridional_scale, factors.parallel_scale]) - 1).max()
-        if not np.isfinite(projected).all() or not error < 0.1:
+        if not np.isfinite(projected).all() or not error < _GROSS:
             raise DataError(
                 f"{name}: {self.crs} distorts distances at these detectors. Check their signs and order, or "
                 "give a local projection as `crs`."
             )
-        if error > 0.01:
+        if error > _SLIGHT:
             doubt(
                 f"{name}: {self.crs} distorts distances by {error:.1%} here. Give a local projection as "
                 "`crs`."
             )
+        account.assume(f"Longitude and latitude were projected to {self.crs}.")
         return projected

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,22 +11,18 @@ from numpy.typing import NDArray
 
 from secrjax.data.buffer import buffer_masks
 from secrjax.data.capthist import Capthist
-from secrjax.data.columns import as_column, label
-from secrjax.data.columns import missing as is_gap
-from secrjax.data.grid import grid_problems, infer_spacing, off_grid
-from secrjax.data.mask import Mask
+from secrjax.data.columns import label
+from secrjax.data.mask import Mask, MasksInOrder
 from secrjax.data.traps import Traps
 from secrjax.errors import DataError, choice
-from secrjax.io import options
+from secrjax.io import account, options
 from secrjax.io.gis.cell_covariates import CELLS, filled, sample
-from secrjax.io.gis.coordinates import looks_like_degrees, metric_crs
+from secrjax.io.gis.coordinates import check_scale, looks_like_degrees, metric_crs
+from secrjax.io.gis.mask_files import R_MASKS, MaskReader
 from secrjax.io.gis.polygons import read_features
-from secrjax.io.problems import Problems, counted, doubt
-from secrjax.io.tables.covariates import name_columns, typed
-from secrjax.io.tables.numbers import required_numbers
-from secrjax.io.tables.rfiles import RValue, is_r_file, r_covariates, r_object, r_sessions
-from secrjax.io.tables.slash import without_slash
-from secrjax.io.tables.sources import Source, load_table
+from secrjax.io.problems import Problems, doubt
+from secrjax.io.tables.parts import in_parts
+from secrjax.io.tables.sources import Source
 
 Masks = Mask | dict[str, Mask]
 _EVERYWHERE = 1e6  # metres around the detectors that count as habitat when only `exclude` is given
@@ -62,51 +57,45 @@ def make_mask(
             "swapped?"
         )
     if crs != layouts[0].crs:
+        check_scale(str(crs), xy, "The detectors, which were taken to be in the habitat's system")
         masks = _each(masks, lambda mask: replace(mask, crs=crs))
     return _with_covariates(masks, covariates, reproject)
 
 
 def read_mask(
-    file: Source | Mapping[str, Source],
+    file: Source | Sequence[Source] | Mapping[str, Source],
     spacing: float | None = None,
     *,
+    keep: str | bool | None = None,
     habitat: Any = None,
     exclude: Any = None,
     covariates: Any = None,
     reproject: bool = False,
     crs: str | int | None = None,
     columns: Mapping[str, str | int] | None = None,
-    sheet: str | int | None = None,
+    sheet: str | int | Sequence[str | int] | Mapping[str, str | int] | None = None,
     missing: Sequence[str | float] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Masks:
     """A mask from a table of x, y and covariates, or from a mask object of R's secr.
 
-    The spacing is inferred unless given. A table of session to file gives a mask for each session.
+    The spacing is inferred unless given. `keep` names a column that is 1 for the cells of habitat.
+    A table of session to file, or a list in the order of the sessions, gives a mask for each.
     `habitat`, `exclude`, `covariates` and `reproject` are as in `make_mask`.
     """
     style = options.Style(encoding, decimal, missing=missing)
     spacing = None if spacing is None else options.positive("spacing", spacing)
     system = None if crs is None else metric_crs(crs)
 
-    def read(source: Any) -> Masks:
-        if is_r_file(source) and (found := r_object(source, ("mask", "data.frame"), sheet, "sheet")).is_a(
-            "mask"
-        ):
-            masks = {
-                name: _r_mask(part, spacing, Path(source).name) for name, part in r_sessions(found).items()
-            }
-            return masks if len(masks) > 1 else masks.popitem()[1]
-        problems = Problems()
-        table = load_table(source, CELLS.chosen(columns, []), style, problems, sheet)
-        xy = np.column_stack([required_numbers(table, axis, problems) for axis in "xy"])
-        problems.settle()
-        spare = name_columns(without_slash(table.spare()), [], "covariates", table)
-        return _checked(xy, spacing, {one.name: typed(table, one) for one in spare}, table.name, table.where)
+    if keep is not None and keep is not False and not isinstance(keep, str):
+        raise options.wrong("keep", "the name of the column that is 1 for habitat, or false", keep)
+    reader = MaskReader(CELLS.chosen(columns, []), style, spacing, keep)
 
     def clip(mask: Mask) -> Mask:
         net, own = _net_habitat(habitat, exclude, system, mask.xy, reproject)
+        if own:
+            check_scale(own, mask.xy, "The mask")
         if net is None:
             return replace(mask, crs=own)
         if not (kept := shapely.intersects_xy(net, *mask.xy.T)).any():
@@ -116,9 +105,16 @@ def read_mask(
         values = {name: column[kept] for name, column in mask.covariates.items()}
         return Mask(mask.xy[kept], mask.spacing, covariates=values, habitat=net.wkt, crs=own)
 
-    masks: Any = (
-        {label(name): read(one) for name, one in file.items()} if isinstance(file, Mapping) else read(file)
-    )
+    sources = in_parts(file, sheet, reader.schema, R_MASKS)
+    masks: Any
+    if isinstance(sources, Mapping):
+        masks = {label(name): reader.read(one) for name, one in sources.items()}
+    elif isinstance(sources, list) and len(sources) != 1:
+        numbered: dict[str, Any] = {str(place + 1): reader.read(one) for place, one in enumerate(sources)}
+        masks = MasksInOrder(numbered)
+        account.assume(f"The {len(masks)} masks have no names, so they go to the sessions in order.")
+    else:
+        masks = reader.read(sources[0] if isinstance(sources, list) else sources)
     return _with_covariates(_each(masks, clip), covariates, reproject)
 
 
@@ -169,7 +165,8 @@ def _each(masks: Any, change: Any) -> Masks:
     ):
         raise options.wrong("mask", "one mask, or a table of session to one mask", masks)
     changed = {mask: change(mask) for mask in dict.fromkeys(masks.values())}
-    return {name: changed[mask] for name, mask in masks.items()}
+    kind = MasksInOrder if isinstance(masks, MasksInOrder) else dict
+    return kind({name: changed[mask] for name, mask in masks.items()})
 
 
 def _with_covariates(masks: Masks, covariates: Any, reproject: bool) -> Masks:
@@ -230,45 +227,3 @@ def _net_habitat(
     net = net.difference(shapely.union_all(areas["exclude"])) if areas["exclude"] else net
     shapely.prepare(net)
     return net, crs
-
-
-def _r_mask(value: RValue, spacing: float | None, name: str) -> Mask:
-    points = value.frame()
-    if not {"x", "y"} <= set(points):
-        raise DataError(f"{name}: the mask has no x and y.")
-    covariates = {
-        str(title): as_column(one.astype(object)) for title, one in r_covariates(value, len(points)).items()
-    }
-    spacing = spacing or next(map(float, value.strings("spacing")), None)
-    return _checked(
-        points[["x", "y"]].to_numpy(float), spacing, covariates, name, lambda row: f"{name}, row {row + 1}"
-    )
-
-
-def _checked(
-    xy: NDArray[np.float64], spacing: float | None, covariates: dict[str, Any], name: str, where: Any
-) -> Mask:
-    """The mask of these cells, if they tile the ground in metres."""
-    if looks_like_degrees(xy) and (spacing is None or spacing > 0.25 or spacing < 0.05):
-        raise DataError(
-            f"{name}: ({xy[0, 0]:g}, {xy[0, 1]:g}) looks like longitude and latitude. Give the cells in "
-            "metres, as the detectors are."
-        )
-    spacing = spacing or infer_spacing(xy)
-    if spacing is None:
-        raise DataError(f"{name} has one cell, which cannot show the spacing. Give `spacing`.")
-    if faults := grid_problems(xy, spacing, where):
-        raise DataError(*faults)
-    if (astray := off_grid(xy, spacing)).any():
-        doubt(
-            f"{where(int(astray.argmax()))}: this cell is off the {spacing:g} m grid "
-            f"({counted(int(astray.sum()), 'cell')} in all). Each still counts as one square; check the "
-            "coordinates."
-        )
-    for title, values in covariates.items():
-        if (gaps := is_gap(values)).any():
-            doubt(
-                f'{where(int(gaps.argmax()))}: "{title}" is missing ({counted(int(gaps.sum()), "cell")} '
-                "in all). Fill it in before using it in a model."
-            )
-    return Mask(xy, spacing, covariates=covariates)

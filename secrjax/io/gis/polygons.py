@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from secrjax.errors import DataError, SecrjaxError, listing, suggestion
 from secrjax.io import options
 from secrjax.io.gis.coordinates import gis, metric_crs, parse_crs
-from secrjax.io.problems import doubt
+from secrjax.io.problems import omit
 from secrjax.io.tables.sources import is_path
 from secrjax.io.tables.text import existing_file
 
@@ -100,7 +100,7 @@ def read_features(source: Any, option: str, layer: Any = None) -> Features:
     if not areal.any():
         raise DataError(f"{features.name} holds no polygons. Give areas, not points or lines.")
     if not areal.all():
-        doubt(
+        omit(
             f"{features.name}: features {listing(np.flatnonzero(~areal) + 1)} are not polygons, and were "
             "left out."
         )

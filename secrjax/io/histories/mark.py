@@ -7,20 +7,25 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from secrjax.data.columns import sorted_labels
 from secrjax.data.histories import Histories
 from secrjax.errors import DataError, choice, listing
-from secrjax.io.problems import counted, doubt
+from secrjax.io import account
+from secrjax.io.histories.unsampled import DOT, PARTLY, without_occasions
+from secrjax.io.problems import counted, omit
 from secrjax.io.tables.text import read_text
 
 LAYOUTS = ("live", "live-dead", "recovery", "recovery-matrix")
 MOST_ANIMALS = 10**12
 _COMMENT = re.compile(r"/\*.*?\*/|//[^\n]*", re.DOTALL)
 _MATRIX = re.compile(r"recovery matrix(?: group ?= ?(\d+))?", re.IGNORECASE)
+_FREQUENCY = re.compile(r"freq\w*|counts?|n|number", re.IGNORECASE)
 _COMMAND = re.compile(r"(proc|glabel|time interval)\b", re.IGNORECASE)
 
 
@@ -55,7 +60,17 @@ def read_inp(
     covariates: Sequence[str] | None = None,
     encoding: str | None = None,
 ) -> Histories:
+    """The histories of `read_with_gaps`, less the occasions that were not sampled."""
+    histories, unsampled = read_with_gaps(path, layout, group_columns, covariates, encoding)
+    return without_occasions(histories, unsampled, str(path))
+
+
+def read_with_gaps(
+    path: str | PathLike[str], layout: str, group_columns: Any, covariates: Any, encoding: str | None
+) -> tuple[Histories, NDArray[np.bool_]]:
     """Read a MARK file: on each line a history, a frequency for each group, any covariates and ";".
+
+    Also gives the occasions that every history marks with ".", which here hold no capture.
 
     Args:
         layout: "live" for one character an occasion (0, and 1 or a state's letter); "live-dead" or
@@ -66,8 +81,12 @@ def read_inp(
     """
     choice("layout", layout, LAYOUTS, DataError)
     groups = _groups(group_columns)
+    header, statements = _statements(path, encoding)
+    if covariates is None and header and len(header) == len(statements[0].words):
+        counted_first = group_columns is not None or _FREQUENCY.fullmatch("".join(header[1:2]))
+        covariates = header[1 + len(groups) :] if counted_first else None
     names = _covariate_names(covariates, groups)
-    statements = _statements(path, encoding)
+    _enter(path, header, len(statements), groups, names)
     matrices = any(_MATRIX.fullmatch(statement.text) for statement in statements)
     problems: list[str] = []
     if layout == "recovery-matrix" or (matrices and layout == "recovery"):
@@ -82,12 +101,12 @@ def read_inp(
         rows = _history_rows(statements, layout, len(groups), names, problems)
     if problems or not rows:
         raise DataError(*problems or [f"{path} holds no animals: every frequency is 0."])
-    symbols = sorted_labels({symbol for row in rows for symbol in row.live} - {"0"})
-    codes = {symbol: code for code, symbol in enumerate(["0", *symbols])}
+    symbols = sorted_labels({symbol for row in rows for symbol in row.live} - {"0", DOT})
+    codes = {DOT: 0} | {symbol: code for code, symbol in enumerate(["0", *symbols])}
     columns: dict[str, Any] = {name: [groups[row.group][name] for row in rows] for name in groups[0]}
     columns |= {name: _column([row.values[place] for row in rows]) for place, name in enumerate(names)}
     counts = np.array([row.count for row in rows])
-    return Histories(
+    histories = Histories(
         np.array([[codes[symbol] for symbol in row.live] for row in rows]),
         frequency=np.abs(counts),
         lost=counts < 0,
@@ -95,6 +114,17 @@ def read_inp(
         states=() if symbols == ["1"] else tuple(symbols),
         covariates=columns,
     )
+    return histories, np.array([symbol == DOT for symbol in rows[0].live])
+
+
+def _enter(path: Any, header: list[str], rows: int, groups: list[dict[str, Any]], names: list[str]) -> None:
+    counts = [
+        " ".join(["frequency", *(f"{name} = {level}" for name, level in one.items())]) for one in groups
+    ]
+    roles = ["history", *counts, *(f"covariate of the animal, as {name}" for name in names)]
+    entry = account.entry(Path(path).name, "histories")
+    entry.rows, entry.roles = rows, dict(enumerate(roles))
+    entry.names = dict(enumerate(header if len(header) == len(roles) else [""] * len(roles)))
 
 
 def _groups(group_columns: Any) -> list[dict[str, Any]]:
@@ -120,12 +150,14 @@ def _covariate_names(covariates: Any, groups: list[dict[str, Any]]) -> list[str]
     return list(names)
 
 
-def _statements(path: str | PathLike[str], encoding: str | None) -> list[_Statement]:
+def _statements(path: str | PathLike[str], encoding: str | None) -> tuple[list[str], list[_Statement]]:
+    """The names in a header line, if there is one, and the statements below it."""
     text = read_text(path, encoding)
     text = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
     if stray := re.search(r"/\*|\*/", text):
         line = text.count("\n", 0, stray.start()) + 1
         raise DataError(f'{path}, line {line}: "{stray[0]}" has no partner; write a comment as /* ... */.')
+    header, text = _without_header(text, path)
     statements, line = [], 1
     for piece in re.findall(r"[^;]*;?" if ";" in text else r"[^\n]*\n?", text):
         if words := piece.rstrip(";").split():
@@ -133,13 +165,35 @@ def _statements(path: str | PathLike[str], encoding: str | None) -> list[_Statem
             statements.append(_Statement(f"{path}, line {start}", words))
         line += piece.count("\n")
     if commands := [statement for statement in statements if _COMMAND.match(statement.text)]:
-        doubt(
+        omit(
             f'{commands[0].place}: commands such as "{commands[0].text}" are not read ({len(commands)} in '
             "all). Give groups as `group_columns` and times as `intervals`."
         )
     if len(commands) == len(statements):
         raise DataError(f'{path} holds no histories; each is a line such as "10110 1;".')
-    return [statement for statement in statements if not _COMMAND.match(statement.text)]
+    return header, [statement for statement in statements if not _COMMAND.match(statement.text)]
+
+
+def _without_header(text: str, path: Any) -> tuple[list[str], str]:
+    """A first line of names, such as "ch freq mass", and the text with that line blank."""
+    found = re.search(r"[^\s;][^\n;]*;?", text)
+    if not found or _COMMAND.match(found[0]) or _MATRIX.match(found[0]):
+        return [], text
+    names = [word.strip("\"'") for word in found[0].rstrip(";").lstrip("#").replace(",", " ").split()]
+    alone = len(names) == 1 and names[0].lower() not in ("ch", "history")
+    if (
+        not names
+        or alone
+        or re.fullmatch(r"[01.]+", names[0])
+        or any(_number(word) is not None for word in names[1:2])
+    ):
+        return [], text
+    line = text.count("\n", 0, found.start()) + 1
+    known = re.fullmatch(r"(?i)ch|eh|\w*hist\w*", names[0])
+    (account.assume if known else omit)(
+        f'{path}, line {line}: "{found[0].strip():.60}" was taken as a header.'
+    )
+    return names if known else [], text[: found.start()] + text[found.end() :]
 
 
 def _history_rows(
@@ -158,7 +212,18 @@ def _history_rows(
         )
     symbols = Counter("".join(statement.words[0] for statement in statements))
     # Among zeros and ones alone, these letters are slips of the hand and not states.
-    slips = set("OoIl") if "1" in symbols and symbols.keys() <= set("01OoIl") else set()
+    slips = set("OoIl") if "1" in symbols and symbols.keys() <= set("01OoIl.") else set()
+    held = [
+        one.words[0]
+        for one in statements
+        if len(one.words[0]) == length and any(map(_count, one.words[1 : groups + 1]))
+    ]
+    dotted = [history for history in held if DOT in history]
+    unsampled = {
+        place
+        for place in range(length)
+        if len(dotted) == len(held) and all(one[place] == DOT for one in dotted)
+    }
     rows, vacant = [], []
     for statement in statements:
         history, counts = statement.words[0], [_count(word) for word in statement.words[1 : groups + 1]]
@@ -174,7 +239,9 @@ def _history_rows(
             vacant.append(statement)
             continue
         else:
-            fault = _fault(history, layout, slips, lost=any(count and count < 0 for count in counts))
+            fault = _fault(
+                history, layout, slips, unsampled, lost=any(count and count < 0 for count in counts)
+            )
         if fault:
             problems.append(f'{statement.place}: history "{history[:80]}" {fault}')
             continue
@@ -182,7 +249,7 @@ def _history_rows(
         values = tuple(statement.words[groups + 1 :])
         rows += [_Row(live, dead.find("1") + 1, n, group, values) for group, n in enumerate(counts) if n]
     if hidden := [one for one in vacant if names and _count(one.words[groups + 1])]:
-        doubt(
+        omit(
             f"{hidden[0].place}: left out {counted(len(hidden), 'record')} whose frequency is 0. If the next "
             f'column is the frequency of another group, and not "{names[0]}", give `group_columns`.'
         )
@@ -191,10 +258,13 @@ def _history_rows(
     return rows
 
 
-def _fault(history: str, layout: str, slips: set[str], lost: bool) -> str:
+def _fault(history: str, layout: str, slips: set[str], unsampled: set[int], lost: bool) -> str:
     """What is wrong with one history, if anything."""
-    if "." in history:
-        return 'marks an occasion without sampling by ".", which is not supported; drop that occasion.'
+    if DOT in history and layout != "live":
+        return 'marks an occasion without sampling by ".", which only layout = "live" can leave out.'
+    if partly := [place for place, symbol in enumerate(history) if symbol == DOT and place not in unsampled]:
+        return PARTLY.format(partly[0] + 1)
+    history = history.replace(DOT, "0")
     if odd := [
         symbol for symbol in history if not (symbol.isascii() and symbol.isalnum()) or symbol in slips
     ]:

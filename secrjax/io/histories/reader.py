@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from secrjax.data.capthist import Capthist
 from secrjax.data.columns import sorted_labels
@@ -16,18 +18,23 @@ from secrjax.data.histories import Histories
 from secrjax.errors import DataError, listing
 from secrjax.io import options, suffixes
 from secrjax.io.histories.history_tables import encode, history_symbols
-from secrjax.io.histories.mark import MOST_ANIMALS, read_inp
+from secrjax.io.histories.mark import MOST_ANIMALS, read_with_gaps
 from secrjax.io.histories.tag_lists import from_captures
-from secrjax.io.problems import Problems, counted, doubt
+from secrjax.io.histories.unsampled import DOT, PARTLY, without_occasions
+from secrjax.io.problems import Problems, counted, doubt, omit
 from secrjax.io.surveys.capture_rows import marked_rows
 from secrjax.io.surveys.left_out import other_species
+from secrjax.io.surveys.lookalikes import doubt_animal_columns
+from secrjax.io.surveys.occasions import enter_dates
 from secrjax.io.surveys.period_covariates import period_covariates
-from secrjax.io.tables.covariates import name_columns, one_case, typed
+from secrjax.io.tables.covariates import as_covariates, name_columns, one_case
+from secrjax.io.tables.dates import header_dates
 from secrjax.io.tables.numbers import to_numbers
 from secrjax.io.tables.roles import Schema, key
 from secrjax.io.tables.sources import is_path, load_table
 from secrjax.io.tables.table import DATE, Cells, Table, mapped, mostly
 from secrjax.io.tables.text import read_bytes
+from secrjax.io.zones import Clock
 
 HISTORIES = Schema(
     "histories",
@@ -37,7 +44,7 @@ HISTORIES = Schema(
     more_names={"occasion": "year"},
     lists=("occasions",),
 )
-_MARK_LINE = re.compile(rb"^\s*(/\*.*\*/\s*)?\w{2,}([ \t]+-?[\d.]+)+[ \t]*;", re.MULTILINE)
+_MARK_LINE = re.compile(rb"^\s*(/\*.*\*/\s*)?[\w.]{2,}([ \t]+-?[\d.]+)+[ \t]*;", re.MULTILINE)
 
 
 def read_histories(
@@ -55,6 +62,7 @@ def read_histories(
     start_date: str | date | Mapping[str, str | date] | None = None,
     occasion_days: float | None = None,
     day_first: bool | None = None,
+    timezone: str | None = None,
     columns: Mapping[str, Any] | None = None,
     sheet: str | int | None = None,
     missing: Sequence[str | float] | None = None,
@@ -69,7 +77,8 @@ def read_histories(
     capture with the animal and its occasion or date. `layout` and `group_columns` describe a MARK file.
     docs/data.md describes each keyword.
     """
-    style = options.Style(encoding, decimal, day_first, missing, ignore_case, conflicts)
+    style = options.Style(encoding, decimal, day_first, missing, ignore_case, conflicts, Clock.of(timezone))
+    unsampled, name = np.zeros(0, bool), ""
     listed = {"occasions": occasions, "start_date": start_date, "occasion_days": occasion_days}
     tabled = {"species": species, "states": states, "columns": columns, "sheet": sheet}
     if isinstance(histories, Capthist):
@@ -77,9 +86,8 @@ def read_histories(
         result = histories.histories()
     elif _is_mark_file(histories):
         _refuse(listed | tabled | {"missing": missing, "decimal": decimal}, "tables")
-        result = read_inp(
-            histories, layout=layout, group_columns=group_columns, covariates=covariates, encoding=encoding
-        )
+        result, unsampled = read_with_gaps(histories, layout, group_columns, covariates, encoding)
+        name = Path(histories).name
     else:
         _refuse(
             {"layout": None if layout == "live" else layout, "group_columns": group_columns},
@@ -93,19 +101,24 @@ def read_histories(
             [str(one) for one in states] if states is not None and options.is_list(states) else states,
         )
         if "animal" in table.roles and table.roles.keys() & {"occasion", "date"}:
-            result = from_captures(table, names, codes, listed, species, problems)
+            result = from_captures(table.entered(), names, codes, listed, species, problems)
         else:
             _refuse(listed, "lists with a row for each capture")
             table, symbols = history_symbols(table, schema, problems)
-            result = _from_histories(table, symbols, names, codes, species, problems)
+            symbols, unsampled = _without_dots(table.entered(), symbols, problems)
+            result, name = _from_histories(table, symbols, names, codes, species, problems), table.name
             if intervals is None:
                 _doubt_missing_years(table)
+            _place_dates(table, result, unsampled, intervals is None)
+        style.clock.settle()
+    if options.is_list(intervals) and unsampled.any() and len(intervals) == (~unsampled).sum() - 1:  # type: ignore[arg-type]
+        result, unsampled = without_occasions(result, unsampled, name), unsampled[:0]
     if intervals is not None:
         if not options.is_list(intervals) or not all(isinstance(gap, Real) for gap in intervals):
             raise options.wrong("intervals", "a list of the times between occasions", intervals)
         result = replace(result, intervals=np.asarray(intervals, float))
     numbers = [str(number + 1) for number in range(result.captures.shape[1])]
-    return replace(
+    result = replace(
         result,
         occasion_covariates={
             **result.occasion_covariates,
@@ -116,6 +129,7 @@ def read_histories(
             **period_covariates("session", session_covariates, list(result.sessions), style),
         },
     )
+    return without_occasions(result, unsampled, name)
 
 
 def _refuse(keywords: dict[str, Any], scope: str) -> None:
@@ -161,6 +175,40 @@ def _with_list_roles(table: Table, schema: Schema) -> Table:
     return replace(table, roles={role: i for role, i in roles.items() if role != "frequency"})
 
 
+def _without_dots(table: Table, symbols: Cells, problems: Problems) -> tuple[Cells, NDArray[np.bool_]]:
+    """The symbols with 0 for ".", and the occasions that it marks in every row. It may also end a session."""
+    dots = symbols == DOT
+    if dots.any() and not (symbols == "0").any() and not dots.all(axis=0).any():
+        doubt(f'{table.name} has no 0, so "." was taken as not caught, and not as not sampled.')
+        return np.where(dots, "0", symbols), np.zeros(symbols.shape[1], bool)
+    absent = dots | (symbols == "")
+    unsampled, past_end = absent.all(axis=0), np.zeros_like(dots)
+    for session in set(table["session"]) if "session" in table.roles else ():
+        own = table["session"] == session
+        past_end[own] = np.logical_and.accumulate(absent[own].all(axis=0)[::-1])[::-1]
+    partly = dots & ~unsampled & ~past_end
+    problems.rows(
+        partly.any(axis=1), table.where, lambda row: "the history " + PARTLY.format(partly[row].argmax() + 1)
+    )
+    return np.where(past_end, "", np.where(dots, "0", symbols)), unsampled & dots.any(axis=0)
+
+
+def _place_dates(table: Table, histories: Histories, unsampled: NDArray[np.bool_], may_doubt: bool) -> None:
+    """Enter the dates that head the occasions, and warn if they are unevenly spaced."""
+    titles = [table.title(column) for role, column in table.roles.items() if role.startswith("occasion ")]
+    if (days := header_dates(titles, table.style)) is None:
+        return
+    for session in histories.sessions:
+        enter_dates(session, days[~unsampled], days[~unsampled] + 1)
+    gaps = np.diff(days)
+    if may_doubt and len(gaps) and gaps.max() > 1.15 * gaps.min():
+        doubt(
+            f"{table.name}: the occasions are {gaps.min():g} to {gaps.max():g} days apart, but were taken as "
+            "equally spaced. For survival by the day, give intervals = "
+            f"[{listing(f'{gap:g}' for gap in gaps)}]."
+        )
+
+
 def _doubt_missing_years(table: Table) -> None:
     titles = [table.title(column) for role, column in table.roles.items() if role.startswith("occasion ")]
     years = [int(found[1]) for title in titles if (found := re.fullmatch(r"\D*((?:19|20)\d\d)", title))]
@@ -192,7 +240,8 @@ def _from_histories(
     problems.rows(labels == "", table.where, lambda row: "the session is blank. Fill it in.")
     lost = marked_rows(table, "lost", problems) | (frequency < 0)
     spare = name_columns(table.spare(), names, "covariates", table)
-    values = {one.name: typed(table, one) for one in spare}
+    values = as_covariates(table, spare, "animal")
+    doubt_animal_columns(table, [one for one in spare if one.name not in names], True)
     wanted = (frequency != 0) & ~other_species([table], [spare], species)[0]
     problems.settle()
     ids = table["animal"] if "animal" in table.roles else np.arange(len(table))
@@ -205,7 +254,7 @@ def _from_histories(
     if not (kept := caught & wanted).any():
         raise DataError(f"{table.name} holds no animal that was caught.")
     if (unseen := ~caught & wanted).any():
-        doubt(
+        omit(
             f"{table.where(int(unseen.argmax()))}: left out {counted(int(unseen.sum()), 'row')} without "
             "a capture. The models allow for animals never caught."
         )

@@ -9,10 +9,10 @@ from secrjax.data.columns import sorted_labels
 from secrjax.data.histories import Histories
 from secrjax.data.limits import MOST_HISTORY_ENTRIES
 from secrjax.errors import LimitError, listing
-from secrjax.io.problems import Problems, counted, doubt
+from secrjax.io.problems import Problems, counted, doubt, omit
 from secrjax.io.surveys.capture_rows import Records, marked_rows, read_records
 from secrjax.io.surveys.left_out import NO_CAPTURE
-from secrjax.io.surveys.occasions import Schedule, number_occasions, schedules
+from secrjax.io.surveys.occasions import Schedule, enter_dates, number_occasions, schedules
 from secrjax.io.tables.covariates import is_missing, one_case
 from secrjax.io.tables.table import Table, mapped
 
@@ -33,7 +33,9 @@ def from_captures(
     problems.settle()
     groups = records.rows.groupby("session").indices
     sessions = sorted_labels(map(str, groups))
-    plans = schedules(sessions, timing["occasions"], timing["start_date"], timing["occasion_days"])
+    plans = schedules(
+        sessions, timing["occasions"], timing["start_date"], timing["occasion_days"], table.style.clock
+    )
     empty, state = records.rows["empty"].to_numpy(), np.ones(len(table), np.int16)
     known: tuple[str, ...] = ()
     if "state" in table.roles:
@@ -51,7 +53,7 @@ def from_captures(
     removed, parts = marked_rows(table, "lost", problems), []
     for name in sessions:
         rows = np.asarray(groups[name], np.int64)
-        signed, intervals = _occasions(records, rows, plans[name], binned, problems), None
+        signed, intervals = _occasions(name, records, rows, plans[name], binned, problems), None
         if np.isnan(records.rows["moment"].to_numpy()[rows]).all():
             signed, intervals = _from_years(signed, plans[name], table.name)
         length = plans[name].occasions or int(np.nanmax(np.abs(signed), initial=1))
@@ -80,15 +82,19 @@ def from_captures(
     )
 
 
-def _occasions(records: Records, rows: Any, plan: Schedule, binned: bool, problems: Problems) -> Any:
+def _occasions(
+    name: str, records: Records, rows: Any, plan: Schedule, binned: bool, problems: Problems
+) -> Any:
     days = np.floor(records.rows["moment"].to_numpy()[rows])
     if np.isnan(days).all():
         return records.rows["occasion"].to_numpy()[rows]
     if binned:
-        return number_occasions(
-            records, rows, plan if plan.start is not None else replace(plan, start=np.nanmin(days)), problems
-        )
+        plan = plan if plan.start is not None else replace(plan, start=np.nanmin(days))
+        numbers = number_occasions(records, rows, plan, problems)
+        plan.enter_dates(name, plan.occasions or int(np.nanmax(numbers, initial=1)))
+        return numbers
     dates = np.unique(days[np.isfinite(days)])
+    enter_dates(name, dates, dates + 1)
     if len(set(gaps := np.diff(dates))) > 1:
         doubt(
             f"{records.tables[0].name}: each of the {len(dates)} dates with a capture became an occasion, "
@@ -142,7 +148,7 @@ def _session(
         ),
     )
     if not problems and (repeats := len(rows) - np.count_nonzero(captures)):
-        doubt(
+        omit(
             f"{records.tables[0].name}: merged {counted(int(repeats), 'repeated row')} of one animal on "
             "one occasion."
         )

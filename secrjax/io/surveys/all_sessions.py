@@ -1,20 +1,28 @@
 """The captures of a study, shared out among its sessions and their occasions."""
 
+from dataclasses import replace
+
 import numpy as np
+from numpy.typing import NDArray
 
 from secrjax.data.capthist import Session
 from secrjax.data.traps import Traps
+from secrjax.io import account
 from secrjax.io.problems import Problems, counted, doubt
+from secrjax.io.surveys import zero_effort
 from secrjax.io.surveys.capture_rows import Records
 from secrjax.io.surveys.occasions import (
     Schedule,
     count_occasions,
+    enter_dates,
     number_occasions,
+    sampled_span,
     scheduled_traps,
     with_start,
 )
 from secrjax.io.surveys.one_session import build_session
 from secrjax.io.surveys.trap_files import Layout
+from secrjax.io.tables.dates import moment_text
 
 
 def build_sessions(
@@ -31,8 +39,12 @@ def build_sessions(
         if layout is not None:
             rows = np.asarray(groups.get(name, []), np.int64)
             schedule = with_start(schedules[name], layout, moments[rows], name)
+            rows, schedule = _beyond_effort(
+                name, records, rows, layout, schedule, schedules[name].start is None
+            )
             signed = number_occasions(records, rows, schedule, problems)
             extent = count_occasions(schedule, layout, int(np.nanmax(np.abs(signed), initial=0)))
+            _doubt_daily_usage(layout, schedule, signed[np.isfinite(moments[rows])])
             timed.append((name, layout, rows, schedule, signed, extent))
     longest = max((extent for *_, extent in timed), default=(0, ""))
     sessions = []
@@ -58,8 +70,76 @@ def build_sessions(
         with problems.gathering():
             if (plan := (layout, schedule, extent[0])) not in shared:
                 shared[plan] = scheduled_traps(*plan)
+            _enter_dates(name, layout, schedule, extent[0])
             occasion = np.where(died[rows], -np.abs(signed), signed)[real].astype(np.int64)
             sessions.append(
-                build_session(name, records, rows[real], occasion, layout, shared[plan], extent, problems)
+                build_session(
+                    name, records, rows[real], occasion, layout, shared[plan], extent, schedule, problems
+                )
             )
     return sessions
+
+
+def _beyond_effort(
+    name: str,
+    records: Records,
+    rows: NDArray[np.int64],
+    layout: Layout,
+    schedule: Schedule,
+    may_start_earlier: bool,
+) -> tuple[NDArray[np.int64], Schedule]:
+    """Apply `zero_effort` to captures before the first day of effort or after the last."""
+    span = sampled_span(layout, schedule)
+    if span is None or schedule.zero_effort == "error":
+        return rows, schedule
+    moments = np.where(
+        records.rows["empty"].to_numpy()[rows], np.nan, records.rows["moment"].to_numpy()[rows]
+    )
+    occasion = schedule.occasion_of(moments)
+    first, last = schedule.occasion_of(np.array([span[0], span[1] - 1e-7]))
+    outside = (occasion < first) | (occasion > last)
+    if schedule.zero_effort == "drop":
+        zero_effort.report_dropped(
+            outside, lambda i: records.where(rows[i]), name, "from before or after all effort"
+        )
+        return rows[~outside], schedule
+    if not outside.any() or schedule.edges or schedule.start is None:
+        return rows, schedule
+    earlier = int(max(1 - np.nanmin(occasion), 0)) * may_start_earlier
+    occasions = schedule.occasions or (
+        None if schedule.lengths else int(max(np.nanmax(occasion), last)) + earlier
+    )
+    return rows, replace(schedule, start=schedule.start - earlier * (schedule.days or 1), occasions=occasions)
+
+
+def _doubt_daily_usage(layout: Layout, schedule: Schedule, dated: NDArray[np.float64]) -> None:
+    """Warn where undated columns of usage seem to be days, and each was taken for a longer occasion."""
+    usage, days = layout.traps.usage, schedule.days or 1
+    if (
+        usage is None
+        or layout.total
+        or sampled_span(layout, schedule)
+        or days < 2
+        or not np.isfinite(dated).any()
+    ):
+        return
+    if days <= usage.shape[1] and np.nanmax(dated) <= np.ceil(usage.shape[1] / days):
+        doubt(
+            f"{layout.usage_name or layout.name}: each of the {usage.shape[1]} columns of usage was taken as "
+            f"an occasion of {days:g} days, but the captures end on occasion {np.nanmax(dated):.0f}. If the "
+            "columns are days, head them with their dates."
+        )
+
+
+def _enter_dates(name: str, layout: Layout, schedule: Schedule, occasions: int) -> None:
+    span = sampled_span(layout, schedule)
+    if span is None and layout.calendar is not None:
+        enter_dates(name, layout.calendar.starts[:occasions], layout.calendar.ends[:occasions])
+    schedule.enter_dates(name, occasions)
+    if span is not None:
+        start, end = schedule.bounds(occasions)[[0, -1]]
+        if span[0] < start - 1e-6 or span[1] > end + 1e-6:
+            account.leave_out(
+                f'Session "{name}": the effort before {moment_text(start)} and from {moment_text(end)} lies '
+                "outside its occasions."
+            )

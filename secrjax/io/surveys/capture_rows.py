@@ -1,5 +1,6 @@
 """The rows of capture files, each with its animal, time and place."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +10,20 @@ from numpy.typing import NDArray
 
 from secrjax.data.columns import sorted_labels
 from secrjax.data.limits import MOST_COUNT, MOST_OCCASIONS
-from secrjax.errors import listing
+from secrjax.errors import DataError, listing
 from secrjax.io.problems import Problems, doubt
+from secrjax.io.surveys.effort.usage import TRUTH
 from secrjax.io.surveys.left_out import marks_no_capture, other_species, unidentified, without_id
-from secrjax.io.tables.covariates import by_animal, is_missing, name_columns, one_case, typed
-from secrjax.io.tables.dates import row_dates
+from secrjax.io.surveys.lookalikes import describes_a_picture, doubt_animal_columns
+from secrjax.io.tables.covariates import (
+    by_animal,
+    enter_covariates,
+    is_missing,
+    name_columns,
+    one_case,
+    typed,
+)
+from secrjax.io.tables.dates import read_dates, timed_dates
 from secrjax.io.tables.numbers import required_numbers, to_numbers
 from secrjax.io.tables.roles import key
 from secrjax.io.tables.table import DATE, Cells, Column, Table, mapped, mostly
@@ -28,7 +38,8 @@ class Records:
     """The rows of all `tables`, end to end. `rows` has a column for each role, and counts from 0.
 
     A row has an `occasion` or a `moment`. An `empty` row only stands for its session and its time, as
-    does one of another species, and a row that is not `sound` has been reported.
+    does one of another species, and a row that is not `sound` has been reported. The time of day
+    of an `untimed` row was not understood.
     """
 
     tables: list[Table]
@@ -53,7 +64,14 @@ class Records:
         style = self.tables[0].style
         covariates = {
             name: by_animal(
-                values[rows], animal, name, style, lambda i: self.where(rows[i]), labels, problems
+                values[rows],
+                animal,
+                name,
+                style,
+                lambda i: self.where(rows[i]),
+                labels,
+                problems,
+                describes_a_picture(name),
             )
             for name, values in self.covariates.items()
         }
@@ -68,12 +86,18 @@ def read_records(
     by_date: bool,
     species: Any,
     problems: Problems,
+    counts: bool = False,
 ) -> Records:
-    """The rows of `tables`. `sessions` names the session of each table that has no column for it."""
+    """The rows of `tables`. `sessions` names the session of each table that has no column for it.
+
+    `counts` says that the detectors count an animal's visits.
+    """
     named: list[list[Column]] = [[] for _ in tables]
     for own, table in zip(named, tables, strict=True):
         with problems.gathering():
             own += name_columns(table.spare(), covariates, "covariates", table)
+            enter_covariates(table, own, "animal")
+            doubt_animal_columns(table, [one for one in own if one.name not in covariates], counts)
     parts = [
         _rows(table, name, no_capture, by_date, others, problems)
         for table, name, others in zip(
@@ -150,20 +174,37 @@ def _rows(
         ),
     )
     numbers = {role: np.full(len(table), np.nan) for role in ("occasion", "moment", "x", "y")}
+    untimed = np.zeros(len(table), bool)
     count, real = np.ones(len(table)), table.take(~empty)
     dated = "date" in table.roles and (by_date or "occasion" not in table.roles)
     role = "date" if dated else "occasion"
     if dated or mostly(table[role], lambda word: DATE.fullmatch(word) or (by_date and len(word) == 8)):
-        numbers["moment"][~empty] = row_dates(real, role, problems) if len(real) else []
+        if len(real):
+            numbers["moment"][~empty], untimed[~empty] = timed_dates(
+                real, real.roles[role], real.roles.get("time"), "date", problems
+            )
+        unused = ["occasion"] * dated
         counts = mapped(table[role], lambda word: len(word) <= 3 and word.isdecimal(), bool) & empty
         numbers["occasion"][counts] = table[role][counts].astype(float)
     else:
         numbers["occasion"] = _occasions(table, empty, problems)
+        unused = ["date", "time"]
+        _doubt_dates(
+            table.take(~empty & ~left_out),
+            numbers["occasion"][~empty & ~left_out],
+            sessions[~empty & ~left_out],
+        )
+    unused += ["x", "y"] * ("detector" in table.roles)
+    for spare in table.roles.keys() & unused:
+        table.used_as(
+            f"not used: the {'detector' if spare in 'xy' else role} has a column", table.roles[spare]
+        )
     if "detector" not in table.roles and "x" in table.roles and (used := ~empty & ~left_out).any():
         for axis in "xy":
             numbers[axis][used] = required_numbers(table.take(used), axis, problems)
     if "count" in table.roles:
-        count = np.where(empty | left_out, 1, to_numbers(table, table["count"]))
+        written = mapped(table["count"], lambda word: TRUTH.get(word.lower(), word))
+        count = np.where(empty | left_out, 1, to_numbers(table, written))
         wrong = ~((count >= 0) & (count <= MOST_COUNT) & (count % 1 == 0))
         problems.rows(
             wrong,
@@ -190,6 +231,7 @@ def _rows(
         | {
             "count": count,
             "died": died,
+            "untimed": untimed,
             "empty": empty | (count == 0),
             "sound": ~unknown & (sessions != "") & timed & located,
         }
@@ -213,7 +255,30 @@ def _occasions(table: Table, empty: NDArray[np.bool_], problems: Problems) -> ND
     return np.where(wrong, np.nan, values)
 
 
+def _doubt_dates(table: Table, occasions: NDArray[np.float64], sessions: Cells) -> None:
+    """Warn where rows have both an occasion and a date, and the dates put them in another order."""
+    if "date" not in table.roles or not len(table):
+        return
+    try:
+        days = np.floor(read_dates(table, table["date"], "date", Problems()))
+    except DataError:
+        return
+    rows = pd.DataFrame({"session": sessions, "occasion": np.abs(occasions), "day": days}).dropna()
+    rows = rows.sort_values(["session", "occasion", "day"])
+    if (early := rows["day"] < rows.groupby("session")["day"].cummax() - 1).any():
+        row, title = int(early.idxmax()), table.heading(table.roles["date"])
+        doubt(
+            f"{table.where(row)}: the date {table['date'][row]} is before that of an earlier occasion. The "
+            f"occasions were used; to go by the dates, give capture_columns = {{date = {title}}}."
+        )
+
+
 def _doubt_lost_zeros(ids: Any, name: str) -> None:
+    if rounded := [one for one in ids if re.fullmatch(r"\d[.,]\d{1,6}[eE]\+\d\d", one)]:
+        doubt(
+            f'{name}: the ID "{rounded[0]}" is a long number that a spreadsheet has rounded, so several '
+            "animals may share it. Save the column as text."
+        )
     known = set(ids) - {""}
     if twins := [
         f'"{one}" and "{one.lstrip("0")}"' for one in ids if one[:1] == "0" and one.lstrip("0") in known

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from secrjax.data.columns import label, sorted_labels
 from secrjax.errors import DataError, listing, suggestion
-from secrjax.io import options
-from secrjax.io.problems import counted, doubt
+from secrjax.io import account, options
+from secrjax.io.problems import counted, doubt, omit
 from secrjax.io.tables.covariates import is_missing
 from secrjax.io.tables.roles import key
 from secrjax.io.tables.table import Cells, Column, Table, mapped
@@ -60,17 +60,20 @@ def _others(table: Table, cells: Cells, wanted: set[str], no_capture: str) -> ND
     ours, theirs = (pd.Series(ids).isin(ids[rows & named]).to_numpy() for rows in (chosen, ~chosen & ~blank))
     if (disputed := ours & ~chosen & ~blank).any():
         row = int(disputed.argmax())
-        doubt(
+        omit(
             f'{table.where(row)}: animal "{ids[row]}" is {cells[row]} here, and another species elsewhere; '
             f"left out {counted(int(disputed.sum()), 'such row')}. If it is one animal, correct the species."
         )
     marker = marks_no_capture(ids, no_capture)
     if (unknown := blank & named & ~ours & ~theirs & ~marker).any():
-        doubt(
+        omit(
             f"{table.where(int(unknown.argmax()))}: left out {counted(int(unknown.sum()), 'row')} of animals "
             "whose species is not given. Fill it in."
         )
-    return ~chosen & ~(blank & ours)
+    others = ~chosen & ~(blank & ours)
+    if rows := int((others & ~marker).sum()):
+        account.leave_out(f"{table.name}: {counted(rows, 'row')} of other species than `species` asks for.")
+    return others
 
 
 def marks_no_capture(ids: Cells, no_capture: str) -> NDArray[np.bool_]:
@@ -87,7 +90,7 @@ def unidentified(table: Table, nameless: NDArray[np.bool_]) -> NDArray[np.bool_]
     """Those of the `nameless` rows that the user leaves out, by listing their ID in `missing`."""
     left = nameless & mapped(table["animal"], set(table.style.missing or ()).__contains__, bool)
     if left.any():
-        doubt(
+        omit(
             f"{table.where(int(left.argmax()))}: left out {counted(int(left.sum()), 'row')} of unidentified "
             "animals, as `missing` asks. Estimates hold if all animals were equally easy to identify."
         )

@@ -1,23 +1,18 @@
-"""Matching each session with its detectors and their deployments."""
+"""Matching each session with its detectors."""
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from secrjax.data.columns import label, sorted_labels
 from secrjax.errors import DataError, listing, suggestion
 from secrjax.io import options
 from secrjax.io.problems import Problems, doubt
 from secrjax.io.surveys.capture_rows import Records
-from secrjax.io.surveys.effort.deployments import read_periods
-from secrjax.io.surveys.one_session import find_detectors
 from secrjax.io.surveys.trap_files import EVERY_SESSION, Layout, LayoutReader
+from secrjax.io.tables.parts import sheet_of
 from secrjax.io.tables.sources import is_path, source_names
-from secrjax.io.tables.table import Table
 
 
 def read_layouts(
@@ -28,12 +23,12 @@ def read_layouts(
     if isinstance(traps, Mapping):
         sources = {label(session): source for session, source in traps.items()}
     elif options.is_list(traps):
-        sources = _match_files(list(traps), sessions)
+        sources = match_files(list(traps), sessions, "traps")
     names = source_names(sources, "traps")
     read: dict[Any, dict[str, Layout]] = {}
     layouts: dict[str, Layout | None] = {}
     for session, source in sources.items():
-        identity = Path(source) if is_path(source) else id(source)
+        identity = (Path(source), sheet_of(source, None)) if is_path(source) else id(source)
         if identity not in read:
             read[identity] = {}
             with problems.gathering():
@@ -62,7 +57,10 @@ def assign_layouts(
         return dict.fromkeys(sorted_labels(seen), next(iter(layouts.values())))
     for name in sorted(seen.keys() - layouts.keys()):
         problems.add(
-            f'{records.where(seen[name])}: `traps` has no detectors for session "{name}". '
+            f"{records.tables[0].name} does not say which of the sessions {listing(layouts)} each row is in. "
+            "Give it a column `session`; or give it dates, and the detectors their start and end."
+            if unlabelled
+            else f'{records.where(seen[name])}: `traps` has no detectors for session "{name}". '
             f"{suggestion(name, layouts)}"
         )
     if (idle := sorted_labels(layouts.keys() - seen.keys())) and not problems:
@@ -73,68 +71,34 @@ def assign_layouts(
     return {name: layouts.get(name) for name in sorted_labels([*seen, *layouts])}
 
 
-def deploy(layouts: dict[str, Layout | None], table: Table, problems: Problems) -> dict[str, Layout | None]:
-    """The layouts with the deployments in `table`."""
-    if "session" in table.roles:
-        problems.rows(
-            ~np.isin(table["session"], list(layouts)),
-            table.where,
-            lambda row: (
-                f'session "{table["session"][row]}" is not in the captures. '
-                f"{suggestion(table['session'][row], layouts)}"
-            ),
-        )
-    elif len(layouts) > 1:
-        raise DataError(f"{table.name} needs a column for the session, since there are {len(layouts)}.")
-    deployed = dict(layouts)
-    for name, layout in layouts.items():
-        own = table.take(table["session"] == name) if "session" in table.roles else table
-        if layout is None:
-            continue
-        if not len(own):
-            raise DataError(f'{table.name} has no deployment in session "{name}". Add them.')
-        places = find_detectors(own["detector"], layout, table.style.ignore_case, own.where, problems)
-        spelling = {
-            written: layout.traps.ids[place] for written, place in zip(own["detector"], places, strict=True)
-        }
-        periods: dict[str, list[tuple[float, float]]] = {}
-        for written, spans in read_periods(own, problems).items():
-            periods.setdefault(spelling[written], []).extend(spans)
-        if layout.traps.usage is not None:
-            doubt(f"The usage in {layout.name} was replaced by the effort from {table.name}.")
-        if idle := [one for one in layout.traps.ids if one not in periods]:
-            doubt(
-                f'{table.name} has no deployment of {listing(idle)} in session "{name}", so their effort '
-                "is zero."
-            )
-        deployed[name] = replace(layout, periods=periods)
-    return deployed
-
-
-def _match_files(files: list[Any], sessions: list[str]) -> dict[str, Any]:
-    """A list of trap files by session: by the session's name in the path, else in order."""
+def match_files(files: list[Any], sessions: list[str], option: str) -> dict[str, Any]:
+    """A list of files by session: by the session's name in the path, else in order."""
     if len(files) == 1:
         return {EVERY_SESSION: files[0]}
     if not sessions:
         return {str(number): file for number, file in enumerate(files, start=1)}
-    for part in (lambda path: path.stem, lambda path: path.parent.name):
+    for part in (
+        lambda one: str(sheet_of(one, "")).rpartition("$")[2],
+        lambda one: Path(one).stem,
+        lambda one: Path(one).parent.name,
+    ):
         matched = {}
         for name in sessions:
             edge = r"(?<!\d)0*" if name[0].isdigit() else ""
             pattern = re.compile(
                 edge + re.escape(name) + (r"(?!\d)" if name[-1].isdigit() else r"(?![a-z])"), re.IGNORECASE
             )
-            if len(hits := [one for one in files if is_path(one) and pattern.search(part(Path(one)))]) == 1:
+            if len(hits := [one for one in files if is_path(one) and pattern.search(part(one))]) == 1:
                 matched[name] = hits[0]
         if len(matched) == len(set(matched.values())) == len(sessions) == len(files):
             return matched
     if len(files) != len(sessions):
         raise DataError(
-            f"`traps` lists {len(files)} files for the sessions {listing(sessions)}. Give a table of "
+            f"`{option}` lists {len(files)} files for the sessions {listing(sessions)}. Give a table of "
             "session to file."
         )
     doubt(
-        f"The trap files were matched in order with the sessions {listing(sessions)}. A table of session "
-        "to file is safer."
+        f"The sources in `{option}` were matched in order with the sessions {listing(sessions)}. A table of "
+        "session to file is safer."
     )
     return dict(zip(sessions, files, strict=True))

@@ -9,26 +9,58 @@ from numpy.typing import NDArray
 from secrjax.data.limits import MOST_DETECTOR_OCCASIONS, MOST_OCCASIONS
 from secrjax.data.traps import Traps
 from secrjax.errors import DataError, LimitError
-from secrjax.io import options
-from secrjax.io.problems import Problems, doubt
+from secrjax.io import account, options
+from secrjax.io.problems import Problems, counted, doubt
 from secrjax.io.surveys.capture_rows import Records
 from secrjax.io.surveys.effort.deployments import effort
 from secrjax.io.surveys.trap_files import Layout
-from secrjax.io.tables.dates import date_text, occasion_of, start_moment
+from secrjax.io.tables.covariates import is_missing
+from secrjax.io.tables.dates import date_text, moment_text, occasion_of, start_moment
+from secrjax.io.zones import Clock
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """What the user says of a session's occasions; None where they say nothing."""
+    """What the user says of a session's occasions; None where they say nothing.
+
+    `edges` part occasions of unequal length, which only dated columns of usage give.
+    """
 
     occasions: int | None = None
     start: float | None = None
     days: float | None = None
     lengths: tuple[float, ...] | None = None
+    edges: tuple[float, ...] | None = None
+    zero_effort: str = "error"
+
+    def bounds(self, occasions: int) -> NDArray[np.float64]:
+        """When each occasion starts, and when the last ends."""
+        known = np.array(self.edges or [self.start], float)[: occasions + 1]
+        return np.append(known, known[-1] + (self.days or 1) * np.arange(1, occasions + 2 - len(known)))
+
+    def occasion_of(self, moments: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The occasion, from 1, in which each moment falls."""
+        if self.edges is None:
+            return occasion_of(moments, self.start, self.days or 1)
+        return np.where(np.isnan(moments), np.nan, np.searchsorted(self.edges, moments + 1e-9, "right"))
+
+    def enter_dates(self, session: str, occasions: int) -> None:
+        """Put the dates of the occasions in the account, if they are known."""
+        if self.start is not None:
+            bounds = self.bounds(occasions)
+            enter_dates(session, bounds[:-1], bounds[1:])
+
+
+def enter_dates(session: str, starts: NDArray[np.float64], ends: NDArray[np.float64]) -> None:
+    """Put the dates of occasions in the account. An end without a time includes that day."""
+    last = ends - (ends % 1 == 0)
+    account.date_occasions(
+        session, [(moment_text(a), moment_text(b)) for a, b in zip(starts, last, strict=True)]
+    )
 
 
 def schedules(
-    sessions: list[str], occasions: Any, start_date: Any, days: Any, lengths: Any = None
+    sessions: list[str], occasions: Any, start_date: Any, days: Any, clock: Clock, lengths: Any = None
 ) -> dict[str, Schedule]:
     """The schedule of each session, from keywords that give one value for all or one for each."""
     if options.is_list(lengths) and not any(map(options.is_list, lengths)):
@@ -41,20 +73,19 @@ def schedules(
     }
     checks: tuple[Any, ...] = (
         options.occasion_count,
-        start_moment,
+        lambda one: start_moment(one, clock),
         lambda one: options.positive("occasion_days", one),
         _lengths,
     )
     columns = [options.by_session(option, value, sessions) for option, value in given.items()]
-    return {
-        name: Schedule(
-            *(
-                None if one[name] is None else check(one[name])
-                for one, check in zip(columns, checks, strict=True)
-            )
-        )
-        for name in sessions
-    }
+    plans = {}
+    for name in sessions:
+        values: list[Any] = [
+            None if one[name] is None else check(one[name])
+            for one, check in zip(columns, checks, strict=True)
+        ]
+        plans[name] = Schedule(*values)
+    return plans
 
 
 def number_occasions(
@@ -65,7 +96,15 @@ def number_occasions(
     if np.isnan(moments).all() or schedule.start is None:
         return numbers
     start = schedule.start
-    dated = occasion_of(moments, start, schedule.days or 1)
+    dated = schedule.occasion_of(moments)
+    if start % 1 or (schedule.days or 1) % 1:
+        real = ~records.rows["empty"].to_numpy()[rows]
+        problems.rows(
+            real & records.rows["untimed"].to_numpy()[rows],
+            lambda i: records.where(rows[i]),
+            lambda i: "the time of day decides the occasion, and is not understood. Write it as 18:30.",
+        )
+        _doubt_midnights(records, rows[real & (moments % 1 == 0)])
     wrong = (dated < 1) | (dated > MOST_OCCASIONS)
     problems.rows(
         wrong & ~records.rows["empty"].to_numpy()[rows],
@@ -79,18 +118,50 @@ def number_occasions(
     return np.where(wrong, np.nan, np.where(np.isnan(moments), numbers, dated))
 
 
-def with_start(schedule: Schedule, layout: Layout, moments: NDArray[np.float64], session: str) -> Schedule:
-    """The schedule with a start: by default the day of the first deployment, else of the first capture."""
-    starts = [start for spans in (layout.periods or {}).values() for start, _ in spans]
-    if schedule.start is not None or not (starts or np.isfinite(moments).any()):
-        return schedule
-    start = float(np.floor(min(starts) if starts else np.nanmin(moments)))
-    if not starts:
-        doubt(
-            f'Session "{session}" was taken to start with its first capture, on {date_text(start)}. Give '
-            "`start_date`."
+def _doubt_midnights(records: Records, rows: NDArray[np.int64]) -> None:
+    """Say that dates without a time count as midnight, where occasions do not start then."""
+    if len(rows):
+        timed = any(
+            "time" in one.roles and is_missing(one["time"], one.style).any() for one in records.tables
         )
+        (doubt if timed else account.assume)(
+            f"{records.where(rows[0])}: a date without a time was taken as midnight, at the start of that "
+            f"day ({counted(len(rows), 'row')} in all), which decides its occasion."
+        )
+
+
+def with_start(schedule: Schedule, layout: Layout, moments: NDArray[np.float64], session: str) -> Schedule:
+    """The schedule with a start: by default the first day of effort, else that of the first capture."""
+    dated = bool(np.isfinite(moments).any())
+    if (calendar := layout.calendar) is not None:
+        if not dated and schedule.start is None and schedule.days is None:
+            return schedule  # each column is one of the numbered occasions
+        start = float(calendar.starts[0]) if schedule.start is None else schedule.start
+        calendar = calendar.starting_like(start)
+        own = schedule.days is None and calendar.step > 1 and abs(start - calendar.starts[0]) < 1e-6
+        edges = (*calendar.starts.tolist(), float(calendar.ends[-1])) if own else None
+        return replace(schedule, start=start, days=schedule.days or calendar.step, edges=edges)
+    if schedule.start is not None or (layout.opened is None and not dated):
+        return schedule
+    if layout.opened is not None:
+        return replace(schedule, start=layout.opened)
+    start = float(np.floor(np.nanmin(moments)))
+    doubt(
+        f'Session "{session}" was taken to start with its first capture, on {date_text(start)}. Give '
+        "`start_date`."
+    )
     return replace(schedule, start=start)
+
+
+def sampled_span(layout: Layout, schedule: Schedule) -> tuple[float, float] | None:
+    """When sampling began and ended, if the effort is placed by its dates."""
+    if schedule.start is None:
+        return None
+    if layout.calendar is not None:
+        calendar = layout.calendar.starting_like(schedule.start)
+        return calendar.starts[0], calendar.ends[-1]
+    spans = [span for spans in (layout.periods or {}).values() for span in spans]
+    return (min(start for start, _ in spans), max(end for _, end in spans)) if spans else None
 
 
 def count_occasions(schedule: Schedule, layout: Layout, last_seen: int) -> tuple[int, str]:
@@ -100,11 +171,16 @@ def count_occasions(schedule: Schedule, layout: Layout, last_seen: int) -> tuple
         return schedule.occasions, "`occasions`"
     if schedule.lengths:
         return len(schedule.lengths), "`occasion_lengths`"
-    if layout.periods and schedule.start is not None:
-        end = max((end for spans in layout.periods.values() for _, end in spans), default=schedule.start)
-        return max(int(np.ceil((end - schedule.start) / (schedule.days or 1) - 1e-9)), 1), "the deployments"
+    if span := sampled_span(layout, schedule):
+        last = schedule.occasion_of(np.array([span[1] - 1e-7]))[0]
+        return (
+            max(int(last), 1),
+            "the deployments"
+            if layout.periods
+            else f"the dates of usage in {layout.usage_name or layout.name}",
+        )
     if layout.traps.usage is not None and not layout.total:
-        return layout.traps.usage.shape[1], f"the usage in {layout.name}"
+        return layout.traps.usage.shape[1], f"the usage in {layout.usage_name or layout.name}"
     if by_occasion:
         return by_occasion[0].shape[1], f"the covariates in {layout.name}"
     return last_seen, "the captures"
@@ -120,9 +196,9 @@ def scheduled_traps(layout: Layout, schedule: Schedule, occasions: int) -> Traps
             "dates, or raise `occasion_days`."
         )
     if layout.periods is not None and schedule.start is not None:
-        usage = effort(
-            layout.periods, traps.ids, schedule.start + (schedule.days or 1) * np.arange(occasions + 1.0)
-        )
+        usage = effort(layout.periods, traps.ids, schedule.bounds(occasions))
+    elif layout.calendar is not None and usage is not None and schedule.start is not None:
+        usage = layout.calendar.starting_like(schedule.start).pooled(usage, schedule.bounds(occasions))
     elif usage is not None and layout.total and occasions > 1:
         shared = not np.isin(usage, (0, 1)).all()
         usage = np.repeat(usage / (occasions if shared else 1), occasions, axis=1)

@@ -12,8 +12,10 @@ from secrjax.data.capthist import Session
 from secrjax.data.traps import Traps
 from secrjax.errors import suggestion
 from secrjax.io.gis.coordinates import nearest_gap
-from secrjax.io.problems import Problems, counted, doubt
+from secrjax.io.problems import Problems, counted, doubt, omit
+from secrjax.io.surveys import zero_effort
 from secrjax.io.surveys.capture_rows import Records
+from secrjax.io.surveys.occasions import Schedule, sampled_span
 from secrjax.io.surveys.trap_files import Layout
 from secrjax.io.tables.table import Cells, mapped
 
@@ -86,6 +88,7 @@ def build_session(
     layout: Layout,
     traps: Traps,
     extent: tuple[int, str],
+    schedule: Schedule,
     problems: Problems,
 ) -> Session | None:
     """The session of `rows`, whose occasions are `signed`; None if anything is at fault.
@@ -93,12 +96,23 @@ def build_session(
     `extent` is the number of occasions and what sets it.
     """
     occasions, authority = extent
-    ids, animal, covariates = records.animals(rows, problems)
-    occasion = np.abs(signed)
-    site = locate(records, rows, occasion, layout, traps, problems)
+    site = locate(records, rows, np.abs(signed), layout, traps, problems)
 
     def where(i: int) -> str:
         return records.where(rows[i])
+
+    if traps.usage is not None and schedule.zero_effort != "error":
+        column = np.minimum(np.abs(signed), occasions) - 1
+        idle = (site >= 0) & (np.abs(signed) <= occasions) & (traps.usage[site, column] == 0)
+        if schedule.zero_effort == "drop":
+            zero_effort.report_dropped(idle, where, name, "at zero effort")
+            rows, signed, site = rows[~idle], signed[~idle], site[~idle]
+        elif idle.any():
+            traps = zero_effort.as_set(
+                traps, site[idle], column[idle], schedule.lengths, where(int(idle.argmax()))
+            )
+    ids, animal, covariates = records.animals(rows, problems)
+    occasion = np.abs(signed)
 
     problems.rows(
         occasion > occasions,
@@ -106,17 +120,21 @@ def build_session(
         lambda i: (
             f'occasion {occasion[i]} is out of range: by {authority}, session "{name}" has '
             f"{counted(occasions, 'occasion')}. Correct one or the other."
+            + f" {zero_effort.REMEDY}"
+            * (sampled_span(layout, schedule) is not None and not schedule.occasions)
         ),
     )
     valid = (site >= 0) & (occasion <= occasions)
     if traps.usage is not None:
+        source = "the deployments" if layout.periods else f"the usage in {layout.usage_name or layout.name}"
         problems.rows(
             valid & (traps.usage[site, np.minimum(occasion, occasions) - 1] == 0),
             where,
             lambda i: (
                 f'animal "{ids[animal[i]]}" is at detector "{traps.ids[site[i]]}" on occasion '
                 f"{occasion[i]}, when its effort is zero. Correct the row, or "
-                f"{'the deployments' if layout.periods else f'the usage in {layout.name}'}."
+                f"{source}. "
+                f"{zero_effort.REMEDY}"
             ),
         )
     death = np.full(len(ids), np.iinfo(np.int64).max)
@@ -148,11 +166,12 @@ def build_session(
     count = np.bincount(which, records.rows["count"].to_numpy()[rows]).astype(np.int64)
     if traps.detector != "count" and len(first) < len(rows):
         repeat = int(np.argmax(first[which] != np.arange(len(rows))))
-        doubt(
+        omit(
             f"{where(repeat)}: merged {counted(len(rows) - len(first), 'repeated row')} in session "
             f'"{name}", as a {traps.detector} detector records an animal once an occasion. To count them, '
             'use detector = "count".'
         )
+    if traps.detector != "count":
         count[:] = 1
     if (
         traps.detector == "single"

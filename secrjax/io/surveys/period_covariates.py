@@ -10,7 +10,7 @@ from secrjax.data.columns import as_columns, label
 from secrjax.errors import DataError
 from secrjax.io import options
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.tables.covariates import name_columns, typed
+from secrjax.io.tables.covariates import as_covariates, name_columns
 from secrjax.io.tables.roles import Schema
 from secrjax.io.tables.sources import is_path, load_table
 
@@ -29,8 +29,8 @@ def period_covariates(owner: str, given: Any, labels: list[str], style: options.
         table = load_table(given, schema, style, problems)
         problems.settle()
         if owner == "session" and not table.title(0) and sorted(table.cells[:, 0]) == sorted(labels):
-            table = replace(table, roles={owner: 0} | table.roles)  # R's row names, or an index
-        given = {one.name: typed(table, one) for one in name_columns(table.spare(), [], option, table)}
+            table = replace(table, roles={owner: 0} | table.roles).entered()  # R's row names, or an index
+        given = as_covariates(table, name_columns(table.spare(), [], option, table), owner)
         if owner in table.roles:
             order = _order(list(table[owner]), labels, owner, table.name)
             return {name: values[order] for name, values in given.items()}

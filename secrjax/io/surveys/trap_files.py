@@ -9,19 +9,26 @@ from numpy.typing import NDArray
 
 from secrjax.data.traps import DETECTORS, Traps
 from secrjax.errors import DataError, choice, listing
-from secrjax.io import options
-from secrjax.io.gis.coordinates import Projection, looks_like_kilometres
+from secrjax.io import account, options
+from secrjax.io.gis.coordinates import Projection, check_scale, other_unit
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.surveys.effort.deployments import Periods, outage_columns, read_periods
-from secrjax.io.surveys.effort.usage import read_usage, split_spare
+from secrjax.io.surveys.effort.calendar import Calendar
+from secrjax.io.surveys.effort.columns import split_spare
+from secrjax.io.surveys.effort.deployments import Periods, read_periods, with_period_roles
+from secrjax.io.surveys.effort.usage import Usage, read_usage
+from secrjax.io.surveys.lookalikes import doubt_detector_columns
 from secrjax.io.surveys.programs.secr import r_traps
-from secrjax.io.tables.covariates import name_columns, typed
-from secrjax.io.tables.numbers import required_numbers
-from secrjax.io.tables.rfiles import is_r_file, r_object, r_sessions
+from secrjax.io.surveys.stations import doubt_later_rows, one_row_each
+from secrjax.io.surveys.trap_covariates import detector_covariates, present_columns, varying_columns
+from secrjax.io.tables.covariates import name_columns
+from secrjax.io.tables.numbers import required_numbers, to_numbers
+from secrjax.io.tables.parts import sheet_of
+from secrjax.io.tables.r_values import r_sessions
+from secrjax.io.tables.rfiles import is_r_file, r_object
 from secrjax.io.tables.roles import LONGITUDE, Schema, find_column, key
-from secrjax.io.tables.slash import without_slash
+from secrjax.io.tables.slash import enter_slash, without_slash
 from secrjax.io.tables.sources import load_table
-from secrjax.io.tables.table import DATE, Column, Table, is_value, mostly
+from secrjax.io.tables.table import NUMBER, Cells, Column, Table, is_value, mostly
 
 TRAPS = Schema(
     "traps",
@@ -31,9 +38,11 @@ TRAPS = Schema(
     numeric=("x", "y"),
     optional="detector",
     more_names={"detector": "id name point label"},
-    lists=("usage",),
+    lists=("usage", "failures"),
+    row_names="detector",
     sheet_option="traps_sheet",
 )
+R_TRAPS = ("traps", "capthist", "data.frame", "matrix")
 EVERY_SESSION = ""
 
 
@@ -41,7 +50,9 @@ EVERY_SESSION = ""
 class Layout:
     """The detectors of the file `name`, with their coordinates as written there.
 
-    With `total`, usage is one number for the whole session. `periods` are the deployments, if any.
+    With `total`, usage is one number for the whole session. With a `calendar`, its columns are dates.
+    `periods` are the deployments where they give the effort, and `opened` is the day of the first.
+    `usage_name` is the source of the usage, where that is another.
     """
 
     name: str
@@ -49,6 +60,21 @@ class Layout:
     written_xy: NDArray[np.float64]
     total: bool = False
     periods: Periods | None = None
+    calendar: Calendar | None = None
+    opened: float | None = None
+    usage_name: str = ""
+
+    def with_usage(self, usage: Usage) -> "Layout":
+        """The layout whose effort is `usage`."""
+        traps = replace(self.traps, usage=usage.values)
+        return replace(self, traps=traps, total=usage.total, calendar=usage.calendar, periods=None)
+
+    def with_periods(self, periods: Periods) -> "Layout":
+        """The layout whose effort comes from deployments."""
+        first = min((start for spans in periods.values() for start, _ in spans), default=None)
+        return replace(
+            self, periods=periods, calendar=None, opened=None if first is None else float(np.floor(first))
+        )
 
 
 class LayoutReader:
@@ -62,22 +88,21 @@ class LayoutReader:
         columns: Any,
         covariates: Any,
         varying: Any,
-        sheet: Any,
     ) -> None:
         self.detector = None if detector is None else choice("detector", detector, DETECTORS, DataError)
-        self.style, self.projection, self.sheet = style, projection, sheet
+        self.style, self.projection = style, projection
         self.covariates = options.names("trap_covariates", covariates)
-        given = options.mapping("varying_covariates", varying, "name to a list of columns")
-        self.varying = {name: options.names(f"varying_covariates.{name}", given[name]) for name in given}
-        self.reserved = self.covariates + [part for parts in self.varying.values() for part in parts]
-        self.schema = TRAPS.chosen(columns, self.reserved)
+        self.varying = varying_columns(varying)
+        self.schema = TRAPS.chosen(
+            columns, self.covariates + [part for parts in self.varying.values() for part in parts]
+        )
 
     def read(self, source: Any, name: str, occasions: int | None, problems: Problems) -> dict[str, Layout]:
         """The layouts in `source` by session, or one under `EVERY_SESSION`."""
         if isinstance(source, Traps):
             return {EVERY_SESSION: self.ready(source, name)}
         if is_r_file(source):
-            found = r_object(source, ("traps", "capthist", "data.frame"), self.sheet, "traps_sheet")
+            _, found = r_object(source, R_TRAPS, sheet_of(source, None), "traps_sheet")
             if found.is_a("traps") or found.is_a("capthist"):
                 parts = r_sessions(found)
                 return {
@@ -86,10 +111,12 @@ class LayoutReader:
                     )
                     for session, part in parts.items()
                 }
-        table = load_table(source, self.schema, self.style, problems, self.sheet, name)
+        table = load_table(source, self.schema, self.style, problems, name=name)
         dated = all(role in table.roles and mostly(table[role], is_value) for role in ("start", "end"))
         roles = {role: i for role, i in table.roles.items() if dated or role not in ("start", "end")}
         table = replace(table, roles=roles)
+        table = (with_period_roles(table, self.schema) if dated else table).entered()
+        enter_slash(table)
         if "session" not in roles:
             return {EVERY_SESSION: self._layout(table, occasions, problems)}
         sessions = table["session"]
@@ -101,9 +128,12 @@ class LayoutReader:
 
     def ready(self, traps: Traps, name: str, from_file: bool = False) -> Layout:
         """The layout of detectors that need no parsing."""
-        xy = (
-            self.projection.metres(traps.xy, name, False) if from_file or self.projection.lonlat else traps.xy
-        )
+        xy = traps.xy
+        if from_file or self.projection.lonlat:
+            xy = self.projection.metres(traps.xy, name, False)
+            self._doubt_units(xy, name, "")
+        elif crs := self.projection.crs or traps.crs:
+            check_scale(crs, xy, name)
         detector, crs = self.detector or traps.detector, self.projection.crs or traps.crs
         same = xy is traps.xy and (detector, crs) == (traps.detector, traps.crs)
         return Layout(name, traps if same else replace(traps, xy=xy, detector=detector, crs=crs), traps.xy)
@@ -118,77 +148,95 @@ class LayoutReader:
         ids = table["detector"] if "detector" in table.roles else np.arange(1, len(xy) + 1).astype(str)
         problems.rows(ids == "", table.where, lambda row: "the detector has no ID. Give it one.")
         periods = read_periods(table, problems) if {"start", "detector"} <= table.roles.keys() else None
-        codes = pd.factorize(ids)[0]
-        first = np.unique(codes, return_index=True)[1]
-        again = first[codes] != np.arange(len(ids))
-        problems.rows(
-            again & (ids != "") & ((xy != xy[first[codes]]).any(axis=1) | (periods is None)),
-            table.where,
-            lambda row: (
-                f'detector "{ids[row]}" is also at {table.unit} {table.lines[first[codes[row]]]}. '
-                "Remove one row, or give a moved detector an ID for each place."
-            ),
-        )
-        outages = {f"outage {column}": column for pair in outage_columns(table) for column in pair}
-        table, xy = replace(table.take(first), roles=table.roles | outages), xy[first]
-        usage, total, covariates, metres = None, False, {}, xy
+        first, xy = one_row_each(table, ids, xy, periods is not None, problems)
+        covariates: dict[str, NDArray[Any]] = {}
+        usage, metres = None, xy
         with problems.gathering():
-            used, others = self._spare(table)
-            if used and periods is None:
-                usage, total = read_usage(table, used, occasions, problems)
-            covariates = self._covariates(table, others + used * (periods is not None))
+            usage, covariates = self._spare(table, ids, first, periods, occasions, problems)
         with problems.gathering():
             named = key(table.title(table.roles["x"])) in LONGITUDE.split()
             metres = self.projection.metres(xy, table.name, named)
-        if self.projection.lonlat is None and looks_like_kilometres(metres, table.title(table.roles["x"])):
-            doubt(
-                f"{table.name}: the coordinates look like kilometres, but were taken as metres. Multiply "
-                "them by 1000, or give lonlat = false if they are metres."
-            )
+        self._doubt_units(metres, table.name, table.title(table.roles["x"]))
         if placed.all():
-            _doubt_strays(table, metres)
+            _doubt_strays(table.take(first), metres)
         traps = Traps(
             metres,
             self.detector or "multi",
             ids=tuple(ids[first]),
-            usage=usage,
             covariates=covariates,
             crs=self.projection.crs,
         )
-        return Layout(table.name, traps, xy, total, periods)
+        layout = Layout(table.name, traps, xy)
+        layout = layout if periods is None else layout.with_periods(periods)
+        return layout if usage is None else layout.with_usage(usage)
 
-    def _spare(self, table: Table) -> tuple[list[Column], list[Column]]:
-        wanted = self.schema.named.get("usage")
+    def _doubt_units(self, xy: NDArray[np.float64], name: str, title: str) -> None:
+        if self.projection.lonlat is None and (unit := other_unit(xy, title)):
+            doubt(f"{name}: {unit}, or give lonlat = false if they are metres.")
+
+    def _spare(
+        self,
+        whole: Table,
+        ids: Cells,
+        first: NDArray[np.int64],
+        periods: Periods | None,
+        occasions: int | None,
+        problems: Problems,
+    ) -> tuple[Usage | None, dict[str, NDArray[Any]]]:
+        """The usage and covariates in the `first` row of each detector. Deployments outrank unnamed usage."""
+        table, wanted = whole.take(first), self.schema.named.get("usage")
+        varying = present_columns(self.varying, table)
+        asked = list(dict.fromkeys(self.covariates + [part for parts in varying.values() for part in parts]))
         if wanted is None:
-            return split_spare(table, self.reserved)
-        chosen = [] if wanted is False else list(wanted) if options.is_list(wanted) else [wanted]
-        places = [
-            find_column(table.header, table.width, one, "trap_columns.usage", table.name) for one in chosen
-        ]
-        usage = [Column(table.title(place), table.cells[:, place], place) for place in places]
-        return usage, without_slash([one for one in table.spare() if one.position not in places])
-
-    def _covariates(self, table: Table, columns: list[Column]) -> dict[str, NDArray[Any]]:
-        named = name_columns(columns, list(dict.fromkeys(self.reserved)), "trap_covariates", table)
-        by_name = {column.name: column for column in named}
-        plain = {
-            name: one
-            for name, one in by_name.items()
-            if not any(name in parts for parts in self.varying.values())
-        }
-        unasked = [one for one in plain.values() if one.name not in self.reserved]
-        dated = [one.name for one in unasked if mostly(one.cells, DATE.fullmatch)]
-        if len(dated) > 1 and "start" not in table.roles:
-            doubt(
-                f"{table.name}: {listing(dated)} hold dates, but were read as covariates and do not limit "
-                "effort. If they say when each detector ran, name them with `trap_columns`, as start and end."
+            used, others = split_spare(table, asked)
+        else:
+            chosen = [] if wanted is False else list(wanted) if options.is_list(wanted) else [wanted]
+            places = [
+                find_column(table.header, table.width, one, "trap_columns.usage", table.name)
+                for one in chosen
+            ]
+            used = [Column(table.title(place), table.cells[:, place], place) for place in places]
+            others = without_slash([one for one in table.spare() if one.position not in places])
+        outranked = used if periods is not None and wanted is None else []
+        usage = read_usage(table, used, occasions, problems) if used and not outranked else None
+        if usage is not None and periods is not None:
+            problems.rows(
+                ~np.isin(np.arange(len(whole)), first),
+                whole.where,
+                lambda row: (
+                    f'detector "{ids[row]}" has a second row, but usage needs one for each. Merge them.'
+                ),
             )
-        for name, parts in self.varying.items():
-            if not parts:
-                raise options.wrong(f"varying_covariates.{name}", "a list of columns, one an occasion", parts)
-            cells = np.column_stack([by_name[part].cells for part in parts])
-            plain[name] = replace(by_name[parts[0]], name=name, cells=cells)
-        return {name: typed(table, column) for name, column in plain.items()}
+            account.assume(f"{table.name}: effort is that of `trap_columns.usage`, and not of the dates.")
+        named = name_columns(others + outranked, asked, "trap_covariates", table)
+        unasked = [one for one in named if one.name not in asked]
+        if periods is not None and usage is None:
+            unasked = [one for one in unasked if not _agrees(one, table, ids[first], periods)]
+        positions = {one.position for one in outranked}
+        if ignored := [one.name for one in unasked if one.position in positions]:
+            doubt(
+                f"{table.name}: effort was taken from the start and end, and {listing(ignored)} as "
+                "covariates. To use those instead, name them in `trap_columns.usage`."
+            )
+        rest = [
+            replace(one, cells=whole.cells[:, one.position]) if len(whole) > len(table) else one
+            for one in unasked
+            if one.position not in positions
+        ]
+        doubt_detector_columns(whole, rest, "trap_columns", wanted is False)
+        doubt_later_rows(whole, ids, first, named)
+        shared = {one.position for one in used if usage is not None}
+        covariates = detector_covariates(table, named, varying)
+        table.used_as("usage, then covariates of the detector", *(shared & {one.position for one in named}))
+        return usage, covariates
+
+
+def _agrees(column: Column, table: Table, ids: Cells, periods: Periods) -> bool:
+    """Whether a column only repeats the days between the dates, counted with or without the last."""
+    days = np.array([sum(end - start for start, end in periods.get(one, [])) for one in ids])
+    return mostly(column.cells, NUMBER.fullmatch) and bool(
+        (np.abs(to_numbers(table, column.cells) - days) <= 1).all()
+    )
 
 
 def _doubt_strays(table: Table, xy: NDArray[np.float64]) -> None:

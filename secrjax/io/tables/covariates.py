@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from secrjax.data.columns import label
 from secrjax.errors import DataError, listing, suggestion
+from secrjax.io import account
 from secrjax.io.options import Style
 from secrjax.io.problems import Problems, counted, doubt
 from secrjax.io.tables.fields import ERROR_VALUES
@@ -62,11 +63,33 @@ def name_columns(columns: list[Column], given: list[str], option: str, table: Ta
     return [replace(column, name=titles[place]) for place, column in enumerate(columns)]
 
 
+def as_covariates(table: Table, columns: list[Column], owner: str) -> dict[str, NDArray[Any]]:
+    """Named columns as the covariates of an `owner`, such as a cell."""
+    enter_covariates(table, columns, owner)
+    return {column.name: typed(table, column) for column in columns}
+
+
+def enter_covariates(table: Table, columns: list[Column], owner: str) -> None:
+    """Put named columns in the account, as covariates of an `owner`."""
+    for column in columns:
+        renamed = f", as {column.name}" * (column.name != table.title(column.position))
+        table.used_as(f"covariate of the {owner}{renamed}", column.position)
+
+
 def typed(table: Table, column: Column, where: Callable[[int], str] | None = None) -> NDArray[Any]:
     """A covariate as numbers with NaN, or as text with None. `where` places a row, if not `table` does."""
     where = where or table.where
     cells = column.cells
     absent = is_missing(cells, table.style)
+    if (
+        failed := mapped(
+            cells, set(ERROR_VALUES[1:]).difference(table.style.missing or ()).__contains__, bool
+        )
+    ).any():
+        doubt(
+            f'{where(_first_row(failed))}: {column.name} is "{cells[failed][0]}", the result of a formula '
+            "that failed, and was taken as missing. Correct it, or list it in `missing`."
+        )
     if column.categorical:
         return np.where(absent, None, cells)  # type: ignore[call-overload]
     values = to_numbers(table, cells)
@@ -116,8 +139,12 @@ def by_animal(
     where: Callable[[int], str],
     ids: Cells,
     problems: Problems,
+    of_row: bool = False,
 ) -> NDArray[Any]:
-    """One value for each animal (numbered from 0) from the values of its rows, which may be missing."""
+    """One value for each animal (numbered from 0) from the values of its rows, which may be missing.
+
+    A column `of_row`, such as the name of a picture, is expected to differ among an animal's rows.
+    """
     rows = np.flatnonzero(~pd.isna(values))
     rows = rows[::-1] if style.conflicts == "last" else rows
     known, first = np.unique(animal[rows], return_index=True)
@@ -132,13 +159,14 @@ def by_animal(
         return f'animal "{ids[row]}" has {name} {own}, but {other} at {where(earlier)}.'
 
     remedy = 'Correct the file, or choose with conflicts = "first", "last" or "missing".'
-    if style.conflicts == "error":
+    if style.conflicts == "error" and not of_row:
         problems.rows(differs, where, lambda row: f"{fault(row)} {remedy}")
     elif style.conflicts == "missing":
         result[animal[differs]] = None if values.dtype == object else np.nan
-    elif style.conflicts is None and differs.any() and not UNNAMED.fullmatch(name):
+    elif style.conflicts is None and differs.any() and not of_row:
         row, animals = _first_row(differs), counted(len(set(animal[differs])), "animal")
-        doubt(f"{where(row)}: {fault(row)} The first value was kept, for {animals}. {remedy}")
+        say = account.assume if UNNAMED.fullmatch(name) else doubt
+        say(f"{where(row)}: {fault(row)} The first value was kept, for {animals}. {remedy}")
     return result
 
 

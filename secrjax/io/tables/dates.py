@@ -1,7 +1,8 @@
-"""Dates and times as days since 1970, by the clock as it is written."""
+"""Dates and times as days since 1970, on the clock of the study."""
 
 import re
-from datetime import date
+from collections import Counter
+from datetime import date, datetime, timedelta, tzinfo
 from functools import lru_cache
 from typing import Any
 
@@ -11,18 +12,23 @@ from numpy.typing import NDArray
 
 from secrjax.errors import DataError
 from secrjax.io import options
-from secrjax.io.problems import Problems
+from secrjax.io.problems import Problems, counted, doubt
+from secrjax.io.tables.covariates import is_missing
 from secrjax.io.tables.table import Cells, Table, mapped
+from secrjax.io.tables.times import times_of_day
 from secrjax.io.tables.workbook import cell_text
+from secrjax.io.zones import Clock, find_zone
 
 _EPOCH = date(1970, 1, 1).toordinal()
+_MIDNIGHT = datetime(1970, 1, 1)
+_HEADING = re.compile(r"(?:(?i:x|d|day|date|night|usage|effort)[_. ]?(?=\d))?(.{5,40}?)(?:[+.](\d\d?)h)?")
 _EXCEL_EPOCH = 25_569
 _ROUNDING = 1e-9  # days
 _ENGLISH = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: number for number, name in enumerate(_ENGLISH.split(), 1) for size in (3, 4, 9)}
 _STAMP = re.compile(
     r"(.*?\d)(?:T|,? +)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? *([AaPp][Mm])?"
-    r" *(?:Z|UTC|GMT|[-+]\d\d:?(?:\d\d)?)?"
+    r" *(Z|UTC|GMT|[-+]\d\d:?(?:\d\d)?)?"
 )
 _YEAR_LAST = re.compile(r"(\d\d?)([-/. ])(\d\d?)\2(\d{4}|\d\d)")
 
@@ -38,7 +44,13 @@ def read_dates(
     stamps = [_split_time(text) for text in distinct]
     day_first = _day_first(table, cells, {day for day, _ in stamps})
     moments = np.array(
-        [_day(day, day_first) + (float(whole_day) if time is None else time) for day, time in stamps], float
+        [
+            _day(day, day_first) + float(whole_day)
+            if time is None
+            else _on_clock(_day(day, day_first) + time, text, table.style.clock)
+            for text, (day, time) in zip(distinct, stamps, strict=True)
+        ],
+        float,
     )[codes]
     order = "day/month/year" if day_first else "month/day/year"
     problems.rows(
@@ -49,22 +61,59 @@ def read_dates(
     return moments
 
 
-def row_dates(table: Table, role: str, problems: Problems) -> NDArray[np.float64]:
-    """The moments of a role's column, with the times of day from a column of their own if there is one."""
-    cells = table[role]
-    if "time" in table.roles:
-        times = mapped(table["time"], lambda text: f" {text}" if re.match(r"\d\d?:\d\d", text) else "")
-        cells = np.where(mapped(cells, lambda text: _split_time(text)[1] is None, bool), cells + times, cells)
-    return read_dates(table, cells, "date", problems)
+def timed_dates(
+    table: Table, dates: int, times: int | None, noun: str, problems: Problems, whole_day: bool = False
+) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """The moments in a column, with the times of day in another; and where that time is not understood."""
+    cells = table.cells[:, dates]
+    moments = read_dates(table, cells, noun, problems, whole_day)
+    if times is None:
+        return moments, np.zeros(len(table), bool)
+    written = table.cells[:, times]
+    wanted = mapped(cells, lambda text: not _split_time(text)[1], bool) & (moments % 1 == 0)
+    fractions = times_of_day(written, f"{table.name}, column {table.heading(times)}")
+    odd = wanted & np.isnan(fractions) & ~is_missing(written, table.style)
+    if odd.any():
+        doubt(
+            f'{table.where(int(odd.argmax()))}: time "{written[odd][0]:.60}" is not understood '
+            f"({counted(int(odd.sum()), 'row')} in all), so only the date was used. Write it as 18:30."
+        )
+    days = moments - whole_day * mapped(cells, lambda text: _split_time(text)[1] is None, bool)
+    return np.where(wanted & ~np.isnan(fractions), days + fractions, moments), odd
 
 
-def start_moment(value: Any) -> float:
+def header_dates(names: list[str], style: options.Style) -> NDArray[np.float64] | None:
+    """The moments that head a series of columns; None unless each name is a date.
+
+    R writes X2024.05.06 for a date, and camtrapR adds +12h where its days start at noon.
+    """
+    parts = [_HEADING.fullmatch(name) for name in names]
+    if not names or not all(parts):
+        return None
+    stamps = [(*_split_time(found[1]), int(found[2] or 0) / 24) for found in parts if found]
+    readings = [
+        np.array([_day(day, first) + (time or hours) for day, time, hours in stamps])
+        for first in ((True, False) if style.day_first is None else (style.day_first,))
+    ]
+    sound = [one for one in readings if np.isfinite(one).all()]
+    return min(sound, key=np.ptp) if sound else None
+
+
+def commonest_zone(cells: Cells) -> tzinfo | None:
+    """The offset from UTC that most of these times carry."""
+    written = Counter(found[6] for text in cells if (found := _STAMP.fullmatch(text)) and found[6])
+    return find_zone(written.most_common(1)[0][0]) if written else None
+
+
+def start_moment(value: Any, clock: Clock) -> float:
     """The keyword `start_date` as a moment."""
-    day, time = _split_time(cell_text(value)) if isinstance(value, str | date | np.datetime64) else ("", None)
+    value = clock.shown(value) if isinstance(value, datetime) else value
+    text = cell_text(value) if isinstance(value, str | date | np.datetime64) else ""
+    day, time = _split_time(text)
     moment = np.nan if _YEAR_LAST.fullmatch(day) else _day(day, True) + (time or 0)
     if np.isnan(moment):
         raise options.wrong("start_date", 'a date such as "2024-05-06" or "2024-05-06 12:00"', value)
-    return moment
+    return _on_clock(moment, text, clock)
 
 
 def occasion_of(moments: NDArray[np.float64], start: Any, days: float) -> NDArray[np.float64]:
@@ -77,11 +126,29 @@ def date_text(moment: float) -> str:
     return date.fromordinal(_EPOCH + int(np.floor(moment))).isoformat()
 
 
+def moment_text(moment: float) -> str:
+    """A moment as its date, with its time unless that is midnight."""
+    return (
+        (_MIDNIGHT + timedelta(minutes=round(moment * 1440))).isoformat(" ", "minutes").removesuffix(" 00:00")
+    )
+
+
+def _on_clock(moment: float, text: str, clock: Clock) -> float:
+    """The moment that was written as `text`, moved from any zone that the text names."""
+    found = _STAMP.fullmatch(text)
+    if not found or not found[6] or np.isnan(moment):
+        return moment
+    if (zone := find_zone(found[6])) is None:
+        return np.nan
+    written = _MIDNIGHT + timedelta(days=moment)
+    return moment + (clock.shown(written.replace(tzinfo=zone)) - written) / timedelta(days=1)
+
+
 def _split_time(text: str) -> tuple[str, float | None]:
     """The date of a timestamp, and its time as a fraction of the day."""
     if not (found := _STAMP.fullmatch(text)):
         return text, None
-    day, hour, minute, second, half = found.groups()
+    day, hour, minute, second, half, _ = found.groups()
     hours = int(hour) if not half else int(hour) % 12 + 12 * (half.lower() == "pm")
     seconds = 3600 * hours + 60 * int(minute) + float((second or "0").replace(",", "."))
     return day, seconds / 86_400 if seconds <= 86_400 and int(minute) < 60 else np.nan

@@ -20,13 +20,17 @@ ERROR_VALUES = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL
 
 @dataclass
 class Grid:
-    """The rows of a file that hold something, with their line numbers, and its comments apart."""
+    """The rows of a file that hold something, with their line numbers, and its comments apart.
+
+    `uncalculated` are the cells of a sheet, such as B3, that hold a formula and not its value.
+    """
 
     rows: list[list[str]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     comments: list[tuple[int, list[str]]] = field(default_factory=list)
     separator: str = ""
     quoted_row_names: bool = False
+    uncalculated: list[str] = field(default_factory=list)
 
     @property
     def spaced(self) -> bool:

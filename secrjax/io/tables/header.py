@@ -26,15 +26,18 @@ def arrange(grid: Grid, name: str, unit: str, schema: Schema, style: Style) -> T
         raise DataError(f"{name} holds no data. Check that it is the right file, and was saved in full.")
     start, header = _named_header(grid, schema)
     notes: list[str] = []
+    left_out: tuple[str, ...] = ()
     if header is None:
         start, header = _first_data_row(grid, schema)
         skipped = grid.lines[: start - bool(header)]
         if skipped and not header:
             notes.append(f"{name}, {unit} {listing(skipped)}: skipped as a title. Start a title with #.")
+    if titles := grid.lines[: start - bool(header)]:
+        left_out = (f"{name}, {unit} {listing(titles)}: skipped as a title.",)
     table = _table(
         grid, start, header, Table(name, [], np.empty((0, 0), object), np.empty(0, int), style, unit)
     )
-    table = replace(table, notes=table.notes + tuple(notes))
+    table = replace(table, notes=table.notes + tuple(notes), skipped=() if notes else left_out)
     if not header:
         above = [words for line, words in grid.comments if line < grid.lines[start]][-_MOST_TITLE_ROWS:]
         for words in sorted(above, key=lambda words: len(matches(words, schema)))[::-1]:

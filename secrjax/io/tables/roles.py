@@ -19,13 +19,13 @@ _DETECTOR = "detector trap station det camera cam cameratrap trapsite traploc lo
 
 # The usual names of each column. Where a header has two of them, the earlier in the list wins.
 NAMES = {
-    "session": "session sess sessao sitzung",
+    "session": "session sess sessao sitzung xsession",
     "animal": "animal individual ind indiv indid individu individuo tag eartag pittag band ring id pit "
     "microchip transponder genotype",
     "occasion": "occasion occ so samplingoccasion visit night day week",
-    "date": "datetime timestamp datetimeoriginal date capturedate eventdate fecha datum",
-    "time": "time hour hora heure",
-    "detector": f"{_DETECTOR} trampa piege falle estacion",
+    "date": "datetime timestamp datetimeoriginal date capturedate eventdate eventstart fecha datum",
+    "time": "time hour hora heure timeofday capturetime eventtime uhrzeit",
+    "detector": f"{_DETECTOR} trampa piege falle estacion deployment",
     "x": f"{_X} {LONGITUDE}",
     "y": f"{_Y} {LATITUDE}",
     "count": "count counts detections ndetections frequency freq",
@@ -51,6 +51,7 @@ class Schema:
 
     `order` lists the columns of a file without a header, of which the first may be `optional`.
     Rows of a `ragged` table may differ in length, and a `headed` one always has a header.
+    `row_names` is the role that the row names of an R data frame may play.
     `instead` gives a role whose presence makes another needless. `named` holds the user's choices,
     made with the keyword `option`, and `reserved` the names that the user gave to covariates.
     """
@@ -66,6 +67,7 @@ class Schema:
     lists: tuple[str, ...] = ()
     ragged: bool = False
     headed: bool = False
+    row_names: str = ""
     sheet_option: str = "sheet"
     named: Mapping[str, Any] = field(default_factory=dict)
     reserved: tuple[str, ...] = ()
@@ -92,6 +94,12 @@ def key(name: str) -> str:
     """A column's name without case, accents, punctuation or a unit in brackets."""
     bare = re.sub(r"(?<=\S)\s*[(\[].*[)\]]", "", unicodedata.normalize("NFKD", name))
     return "".join(letter for letter in bare.casefold() if letter.isalnum())
+
+
+def words(name: str) -> str:
+    """A column's name as words in lower case: "trapNights_2" is "trap nights 2"."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name[:80]) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", plain)).lower()
 
 
 def find_column(header: list[str], width: int, wanted: str | int, option: str, name: str) -> int:

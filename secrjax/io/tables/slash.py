@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from secrjax.io.tables.table import DATE, Column, mostly
+from secrjax.io.tables.table import DATE, Column, Table, mostly
 
 _SLASHED = re.compile(r"([\d.,\s]*)/\s*(.*)")
 
@@ -13,7 +13,8 @@ _SLASHED = re.compile(r"([\d.,\s]*)/\s*(.*)")
 def at_slash(columns: list[Column]) -> tuple[list[Column], list[Column] | None]:
     """The columns before and after a slash, which may be glued to either; None after, if there is none."""
     for place, column in enumerate(columns):
-        if column.name == "/" and not any(column.cells):
+        symbol = column.name.lower() == "sep" and len(set(column.cells)) == 1
+        if symbol or (column.name == "/" and not any(column.cells)):
             return columns[:place], columns[place + 1 :]
         if mostly(
             column.cells,
@@ -39,3 +40,12 @@ def without_slash(columns: list[Column]) -> list[Column]:
     """The columns, less the slash that stands before the covariates."""
     before, after = at_slash(columns)
     return before + (after or [])
+
+
+def enter_slash(table: Table) -> None:
+    """Put the column of the slash in the account, if there is one."""
+    before, after = at_slash(table.spare())
+    kept = {one.position for one in before + (after or [])}
+    table.used_as(
+        "start of the covariates", *(one.position for one in table.spare() if one.position not in kept)
+    )

@@ -1,6 +1,8 @@
 """Any source of a table: a text file, a workbook, a data frame of R's, or a DataFrame."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from secrjax.errors import DataError, listing
-from secrjax.io import options
+from secrjax.io import account, options
 from secrjax.io.options import Style
-from secrjax.io.problems import Problems, doubt
+from secrjax.io.problems import Problems, doubt, omit
 from secrjax.io.tables.fields import Grid, splittings, usual
 from secrjax.io.tables.header import arrange, assign_roles, fits
-from secrjax.io.tables.rfiles import is_r_file, r_table
+from secrjax.io.tables.parts import Member, Part, sheet_of
+from secrjax.io.tables.rfiles import is_r_file, r_object
 from secrjax.io.tables.roles import Schema, matches
 from secrjax.io.tables.table import Table
 from secrjax.io.tables.text import decode, read_bytes
@@ -33,41 +36,84 @@ def source_names(sources: Mapping[str, Any], noun: str) -> dict[str, str]:
     files = {Path(source) for source in sources.values() if is_path(source)}
     names = {}
     for key, source in sources.items():
-        if not is_path(source):
+        if isinstance(source, Member | Table):
+            names[key] = source.name
+        elif not is_path(source):
             names[key] = f"the {noun}" + (f' "{key}"' if len(sources) > 1 else "")
-        elif sum(file.name == Path(source).name for file in files) > 1:
-            names[key] = "/".join(Path(source).parts[-2:])
         else:
-            names[key] = Path(source).name
+            namesakes = sum(file.name == Path(source).name for file in files) > 1
+            names[key] = "/".join(Path(source).parts[-1 - namesakes :])
+            if isinstance(source, Part) and is_r_file(source) and source.sheet != Path(source).stem:
+                names[key] += f', object "{source.sheet}"'
     return names
 
 
 def load_table(
     source: Any, schema: Schema, style: Style, problems: Problems, sheet: Any = None, name: str = ""
 ) -> Table:
-    """The table in `source`, with the column of each role in `schema`."""
+    """The table in `source`, with the column of each role in `schema`. Its columns enter the account."""
+    if isinstance(source, Table):
+        return source
+    name = name or source_names({"": source}, schema.noun)[""]
+    content = opened(source, sheet, schema, style, name)
+    if isinstance(content, Table):
+        table = assign_roles(content, schema)
+    elif isinstance(content, str):
+        table = _from_text(splittings(content, schema.least), name, schema, style)
+        _check_widths(table, schema, problems)
+    else:
+        table = _from_workbook(content, name, schema, style)
+    for note in table.notes:
+        (omit if "skipped" in note else doubt)(note)
+    for note in table.skipped:
+        account.leave_out(note)
+    if unmatched := [title for title in table.header[table.width :] if title != "/"]:
+        account.assume(
+            f"{table.name}: the header has more names than there are columns, ending in {listing(unmatched)}."
+        )
+    return replace(table, holds=schema.noun).entered()
+
+
+def opened(source: Any, sheet: Any, schema: Schema, style: Style, name: str) -> Table | str | dict[str, Grid]:
+    """What `source` holds: a table with its header, text, or the sheets of a workbook by title."""
+    sheet = sheet_of(source, sheet)
     if sheet is not None and not isinstance(sheet, str) and not options.is_whole(sheet):
         raise options.wrong(schema.sheet_option, "a sheet's title or its number from 1", sheet)
-    name = name or source_names({"": source}, schema.noun)[""]
-    if is_path(source) and is_r_file(source):
-        source, sheet = r_table(source, sheet, schema.sheet_option), None
+    if is_r_file(source):
+        found = r_object(source, ("data.frame", "matrix"), sheet, schema.sheet_option)[1]
+        source, labels = found.frame(name, style.clock), found.row_names()
+        if not all(label.replace(".", "").isdecimal() for label in labels):
+            roles = matches(list(source.columns), schema)
+            if schema.row_names and schema.row_names not in roles and roles.get("x", [0]) == [0]:
+                source.index = pd.Index(labels)
+            else:
+                account.leave_out(f"{name}: the row names, such as {labels[0]}, were not used.")
     if isinstance(source, pd.DataFrame):
-        table = assign_roles(frame_table(source, name, style), schema)
-    elif not is_path(source):
+        return frame_table(source, name, style)
+    if isinstance(source, Member):
+        return decode(source.content, name, style.encoding)
+    if not is_path(source):
         raise DataError(
             f"Give the {schema.noun} as the path of a file or as a DataFrame, not {source!r:.60}."
         )
-    elif is_workbook(content := read_bytes(source)):
-        table = _from_workbook(read_sheets(content, name, sheet), name, schema, style)
-    elif sheet is not None:
+    if is_workbook(content := read_bytes(source)):
+        titles, sheets = read_sheets(content, name, sheet)
+        account.choose_part(name, titles, "")
+        return sheets
+    if sheet is not None:
         raise DataError(f"{name} is not a workbook; remove `{schema.sheet_option}`.")
-    else:
-        grids = splittings(decode(content, name, style.encoding), schema.least)
-        table = _from_text(grids, name, schema, style)
-        _check_widths(table, schema, problems)
-    for note in table.notes:
-        doubt(note)
-    return table
+    return decode(content, name, style.encoding)
+
+
+def take_sheet(grid: Grid, name: str, title: str) -> None:
+    """Enter a sheet as read, unless it has formulas without values."""
+    if grid.uncalculated:
+        raise DataError(
+            f'{name}, sheet "{title}": the formula in cell {listing(grid.uncalculated)} was never '
+            "calculated, so the file holds no value for it. Open the workbook in Excel or LibreOffice, and "
+            "save it."
+        )
+    account.choose_part(name, [title], title)
 
 
 def frame_table(frame: pd.DataFrame, name: str, style: Style) -> Table:
@@ -86,7 +132,8 @@ def frame_table(frame: pd.DataFrame, name: str, style: Style) -> Table:
             codes, distinct = pd.factorize(column)
         except TypeError:
             codes, distinct = pd.factorize(column.map(str))
-        cells[:, place] = np.array([*map(cell_text, distinct.tolist()), ""], object)[codes]
+        values = [style.clock.shown(one) if isinstance(one, datetime) else one for one in distinct.tolist()]
+        cells[:, place] = np.array([*map(cell_text, values), ""], object)[codes]
     filled = (cells != "").any(axis=1)
     if not filled.any():
         raise DataError(f"There are no rows of data in {name}.")
@@ -119,26 +166,29 @@ def _from_text(grids: Iterable[Grid], name: str, schema: Schema, style: Style) -
 
 def _from_workbook(sheets: dict[str, Grid], name: str, schema: Schema, style: Style) -> Table:
     """The one sheet that holds such a table."""
-    sheets = {title: grid for title, grid in sheets.items() if grid.rows} or sheets
+    sheets = {title: grid for title, grid in sheets.items() if grid.rows or grid.uncalculated} or sheets
     tables = {}
     for title, grid in sheets.items():
         try:
             table = arrange(grid, f'{name}, sheet "{title}"', "row", schema, style)
         except DataError:
             if len(sheets) == 1:
+                take_sheet(grid, name, title)
                 raise
             continue
         named = len(matches(table.header, schema).keys() & {*schema.order, *schema.instead.values()})
         hinted = schema.noun[:4] in title.casefold()
         if len(sheets) == 1 or (fits(table, schema) and table.width > 1 - bool(table.roles)):
             tables[title] = ((named >= schema.least, hinted, bool(table.roles)), table)
-    best = [table for score, table in tables.values() if score == max(score for score, _ in tables.values())]
+    best = [title for title in tables if tables[title][0] == max(score for score, _ in tables.values())]
+    for title in best if len(best) == 1 else [title for title in sheets if sheets[title].uncalculated]:
+        take_sheet(sheets[title], name, title)
     if len(best) != 1:
         raise DataError(
             f"{name} has the sheets {listing(sheets)}. Name that of the {schema.noun} with "
             f"`{schema.sheet_option}`."
         )
-    return best[0]
+    return tables[best[0]][1]
 
 
 def _check_widths(table: Table, schema: Schema, problems: Problems) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from secrjax.io import account
 from secrjax.io.options import Style
 
 Cells = NDArray[np.object_]
@@ -26,6 +27,7 @@ class Table:
 
     `header` may have more or fewer names than there are columns. `categorical` columns stay text
     even where they hold digits. `notes` are doubts about the layout, not yet given as warnings.
+    `skipped` are remarks on lines that hold no data, and `holds` says what kind of table it is.
     """
 
     name: str
@@ -39,6 +41,8 @@ class Table:
     roles: dict[str, int] = field(default_factory=dict)
     categorical: frozenset[int] = frozenset()
     notes: tuple[str, ...] = ()
+    skipped: tuple[str, ...] = ()
+    holds: str = ""
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -62,6 +66,24 @@ class Table:
     def take(self, rows: NDArray[Any]) -> "Table":
         """The table with only these rows."""
         return replace(self, cells=self.cells[rows], lines=self.lines[rows])
+
+    def heading(self, column: int) -> str:
+        """What a message calls a column: its name in quotes, or its number."""
+        return f'"{self.title(column)}"' if self.title(column) else str(column + 1)
+
+    def entered(self) -> "Table":
+        """The table, once the account has each of its columns with its present role."""
+        entry = account.entry(self.name, self.holds)
+        entry.rows = len(self) if entry.rows is None else entry.rows
+        entry.names = {i: self.title(i) for i in range(self.width) if self.title(i) or any(self.cells[:, i])}
+        entry.roles = {
+            i: "row names" if role == "row" else re.sub(r" \d+$", "", role) for role, i in self.roles.items()
+        }
+        return self
+
+    def used_as(self, role: str, *positions: int) -> None:
+        """Give these columns a role in the account."""
+        account.entry(self.name, self.holds).roles.update(dict.fromkeys(positions, role))
 
     def spare(self) -> list["Column"]:
         """The columns with no role, less those that have neither a name nor a value."""

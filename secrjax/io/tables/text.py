@@ -8,7 +8,9 @@ from pathlib import Path
 
 from secrjax.data.limits import MOST_FILE_BYTES
 from secrjax.errors import DataError, LimitError, suggestion
+from secrjax.io import account
 from secrjax.io.problems import doubt
+from secrjax.io.tables.code_pages import code_page
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,7 +22,6 @@ _CONTROLS = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _SPACES = re.compile("[\xa0\u2000-\u200a\u202f\u3000]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]+")
-_WESTERN_LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøùúûüýßœšžðþ"
 _STRAY = "secrjax-cp1252"
 
 
@@ -90,6 +91,8 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
         doubt(
             f'{name} was read as {encoding}, which gives "{word[0]:.40}". If that is wrong, give `encoding`.'
         )
+    elif guessed:
+        account.assume(f"{name} was read as {encoding}.")
     return plain(re.sub("\r*\n|\r", "\n", text) if "\r" in text else text)
 
 
@@ -114,26 +117,4 @@ def _encoding(content: bytes) -> str:
     text = content.decode("utf-8", "ignore")
     stray = len(content) - len(text.encode())
     accented = len(text) - len(text.encode("ascii", "ignore"))
-    return "utf-8" if stray * 4 <= accented else _code_page(content)
-
-
-def _code_page(content: bytes) -> str:
-    """A Western code page where accents stand among plain letters; else the statistical guess.
-
-    Field files hold too few accented letters for statistics to tell the Latin code pages apart.
-    """
-    if len(re.findall(rb"[\x80-\xff]{3}", content)) * 6 > len(re.findall(rb"[\x80-\xff]", content)):
-        from charset_normalizer import from_bytes
-
-        lines = dict.fromkeys(line for line in content[:1_000_000].splitlines() if not line.isascii())
-        if guess := from_bytes(b"\n".join(lines)).best():
-            return guess.encoding
-    accents = bytes(set(content) - set(range(128)))
-
-    def letters(encoding: str) -> float:
-        text = accents.decode(encoding, errors="replace")
-        if "\ufffd" in text:
-            return -1
-        return sum(c in _WESTERN_LETTERS for c in text.lower()) + (encoding == "cp1252") * len(text) / 2
-
-    return max(("cp1252", "mac_roman", "cp850"), key=letters)
+    return "utf-8" if stray * 4 <= accented else code_page(content)

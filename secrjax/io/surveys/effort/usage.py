@@ -1,94 +1,80 @@
-"""The columns of a trap file after its coordinates: usage, the slash, and covariates."""
+"""The values in columns of usage: strings of digits, a number for each occasion, or a total."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from secrjax.errors import listing
+from secrjax.io import account
 from secrjax.io.problems import Problems, counted, doubt
+from secrjax.io.surveys.effort.calendar import Calendar, by_date
 from secrjax.io.tables.covariates import is_missing
 from secrjax.io.tables.numbers import to_numbers
 from secrjax.io.tables.roles import key
-from secrjax.io.tables.slash import at_slash
-from secrjax.io.tables.table import DATE, NUMBER, Cells, Column, Table, mapped, mostly
+from secrjax.io.tables.table import NUMBER, Cells, Column, Table, mapped, mostly
 
-_DAYS = r"(n|num|total|trap|camera|cam|active|operational)*(days|nights)(active|operational|operating)?"
-_USAGE = re.compile(
-    rf"(trap|total|sampling)?(usage|useage|effort|used|operation|oper)(string|history|matrix)?\d*|{_DAYS}"
-    r"|(x|v|o|s|k|occ|occasion|so|use|eff|day|night|week|period|visit|check)?\d+|unnamed\d+"
-)
-_TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0"}
+DAYS = r"(n|num|total|trap|camera|cam|active|operational)*(days|nights)(active|operational|operating)?"
+TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 
 
-def split_spare(table: Table, covariates: list[str]) -> tuple[list[Column], list[Column]]:
-    """The columns of usage and those of covariates, of which the user named `covariates`."""
-    theirs = set(map(key, covariates))
+@dataclass(frozen=True, eq=False)
+class Usage:
+    """Effort by detector and column. The columns are occasions, one `total`, or the days of a `calendar`."""
 
-    def is_usage(name: str) -> bool:
-        return key(name) not in theirs and bool(_USAGE.fullmatch(key(name)) or DATE.fullmatch(name))
-
-    spare = table.spare()
-    aligned = len(table.header) == table.width
-    titles = [name for i, name in enumerate(table.header) if i not in table.roles.values()]
-    before, after = at_slash(spare)
-    if after is not None and aligned and spare[len(spare) - len(after) - 1].position < table.roles["x"]:
-        before, after = before + after, None  # the columns are in another order, so only names can tell
-    if after and not any(after[-1].cells) and is_usage(after[0].name):
-        aligned, after = False, after[:-1]  # one field holds both the usage and a covariate
-    if aligned and after is not None:
-        named = any(is_usage(one.name) for one in before)
-        usage = [one for one in before if _stays_usage(one, named, is_usage(one.name), theirs)]
-        return _in_order(usage), _widen(
-            [one for one in before if one not in usage] + after, covariates, table
-        )
-    if after is not None or not aligned:
-        words = " ".join(title.replace(" ", "_") for title in titles).partition("/")
-        names = (
-            [name.strip("_") for name in words[2].split()]
-            if words[1]
-            else [t for t in titles if t and not is_usage(t)]
-        )
-        if after is None:
-            in_place = titles and all(title and not is_usage(title) for title in titles)
-            count = len(before) if in_place and not _binary(before[-1:]) else max(len(names), len(covariates))
-            text = [i for i, one in enumerate(before) if not _numeric(one)]
-            if len(before) > 1 and all(re.fullmatch("[01]{3,}", cell) for cell in before[0].cells):
-                text.append(1)  # a string of usage stands alone
-            cut = min([max(len(before) - count, 0), *text])
-            before, after = before[:cut], before[cut:]
-        after = _widen(after, max(names, covariates, key=len), table)
-        return before, [
-            replace(one, name=name) for one, name in zip(after, names + [""] * len(after), strict=False)
-        ]
-    usage = []
-    for previous, one in zip([None, *before], before, strict=False):
-        if _numeric(one) and (
-            is_usage(one.name) or (not one.name and (previous is None or previous in usage))
-        ):
-            usage.append(one)
-    series = [one for one in before if re.fullmatch(r"\D+\d+", one.name) and key(one.name) not in theirs]
-    if not usage and len(series) > 1 and _binary(series):
-        usage = series
-        doubt(
-            f"{table.name}: {series[0].name} to {series[-1].name} hold 0 and 1, and were taken as usage. "
-            "If they are covariates, give trap_columns = {usage = false}."
-        )
-    elif not usage and len(series) > 2 and all(map(_numeric, series)):
-        doubt(
-            f"{table.name}: {series[0].name} to {series[-1].name} were taken as covariates. Name them in "
-            "`trap_columns.usage` if they are effort, or else in `trap_covariates`."
-        )
-    return _in_order(usage), [one for one in before if one not in usage]
+    values: NDArray[np.float64]
+    total: bool = False
+    calendar: Calendar | None = None
 
 
 def read_usage(
-    table: Table, columns: list[Column], occasions: int | None, problems: Problems
-) -> tuple[NDArray[np.float64], bool]:
-    """Effort by detector and occasion, and whether it is one total for the whole session.
+    table: Table,
+    columns: list[Column],
+    occasions: int | None,
+    problems: Problems,
+    blank_is_unset: bool = False,
+) -> Usage:
+    """The usage in `columns`. `occasions`, as far as the captures show them, tells 101 days from a string.
 
-    `occasions`, as far as the captures show them, tells the string 101 from 101 trap-days.
+    With `blank_is_unset`, a missing value is the usual way to say that a detector was not set.
     """
+    table.used_as("usage", *(column.position for column in columns))
+    columns, calendar = by_date(table, columns)
+    values = _values(table, columns, occasions, problems, blank_is_unset)
+    if calendar is not None and values.shape[1] == len(columns):
+        return Usage(values, calendar=calendar)
+    if values.shape[1] == len(columns) > 1:
+        values = _by_number(values, columns, occasions, table.name)
+    return Usage(values, values.shape[1] == 1)
+
+
+def _by_number(
+    values: NDArray[np.float64], columns: list[Column], occasions: int | None, name: str
+) -> NDArray[np.float64]:
+    """Columns 1, 2, 5 are those occasions if the captures run past 3, and else the first three."""
+    found = [re.fullmatch(r"(\D*)(\d{1,3})", column.name) for column in columns]
+    numbers = [int(one[2]) for one in found if one]
+    if len({one and one[1] for one in found}) > 1 or numbers[:1] != [1] or numbers != sorted(set(numbers)):
+        return values
+    if not (absent := sorted(set(range(1, numbers[-1])) - set(numbers))):
+        return values
+    gap = f"{name}: the columns of usage skip {listing(absent)}"
+    if (occasions or 0) <= len(columns):
+        doubt(
+            f"{gap}, and were taken as occasions 1 to {len(columns)}. If those are occasions without effort, "
+            f"give occasions = {numbers[-1]}."
+        )
+        return values
+    doubt(f"{gap}, which were taken as occasions without effort.")
+    placed = np.zeros((len(values), numbers[-1]))
+    placed[:, np.array(numbers) - 1] = values
+    return placed
+
+
+def _values(
+    table: Table, columns: list[Column], occasions: int | None, problems: Problems, blank_is_unset: bool
+) -> NDArray[np.float64]:
     if len(columns) == 1 and (strings := _strings(table, columns[0], occasions)) is not None:
         lengths = mapped(strings, len, int)
         length = int(np.bincount(lengths).argmax())
@@ -104,9 +90,9 @@ def read_usage(
         return np.array(
             [[1] * length if bad else [*map(int, text)] for text, bad in zip(strings, wrong, strict=True)],
             float,
-        ), False
-    words = [_words(one.cells) for one in columns]
-    cells = mapped(np.column_stack(words), lambda text: _TRUTH.get(text.lower(), text))
+        )
+    words = [words_of(one.cells) for one in columns]
+    cells = mapped(np.column_stack(words), lambda text: TRUTH.get(text.lower(), text))
     values = to_numbers(table, cells)
     short = (cells == "") & (table.spaced or cells.shape[1] > len(columns))
     unused = is_missing(cells, table.style) & ~short & ~mapped(cells, lambda text: text.startswith("#"), bool)
@@ -120,11 +106,11 @@ def read_usage(
         ),
     )
     if unused.any():
-        doubt(
+        (account.assume if blank_is_unset else doubt)(
             f"{table.where(int(unused.any(axis=1).argmax()))}: usage is missing, and was taken as 0 "
             f"({counted(int(unused.sum()), 'cell')} in all). Write 0 where a detector was not set."
         )
-    return np.where(unused, 0, np.where(wrong, 1, values)), cells.shape[1] == 1
+    return np.where(unused, 0, np.where(wrong, 1, values))
 
 
 def _strings(table: Table, column: Column, occasions: int | None) -> Cells | None:
@@ -150,7 +136,7 @@ def _are_days(column: Column, occasions: int | None) -> bool:
     """Whether values such as 10 and 11, with no leading zero among them, count days."""
     lengths = {len(text) for text in column.cells if text not in ("", "NA")}
     odd = [text for text in column.cells if text != "NA" and not set(text) <= {"0", "1"}]
-    if re.fullmatch(_DAYS, key(column.name)) or any(
+    if re.fullmatch(DAYS, key(column.name)) or any(
         NUMBER.fullmatch(text) and not text.isdigit() for text in odd
     ):
         return True
@@ -161,46 +147,8 @@ def _are_days(column: Column, occasions: int | None) -> bool:
     return bool(odd) or one_occasion or (too_short and len(lengths) > 1)
 
 
-def _stays_usage(column: Column, others_named: bool, named: bool, theirs: set[str]) -> bool:
-    """Whether a column before the slash is usage: it is, unless its name or its values say otherwise."""
-    if named or not column.name:
-        return True
-    own_name = others_named and not re.search(r"\d", column.name) and not _binary([column])
-    return key(column.name) not in theirs and _numeric(column) and not own_name
-
-
-def _widen(columns: list[Column], names: list[str], table: Table) -> list[Column]:
-    """Split one field that holds several covariates with spaces between them."""
-    if len(columns) != 1 or len(names) < 2 or table.spaced:
-        return columns
-    words = _words(columns[0].cells)
-    return (
-        [replace(columns[0], name="", cells=one) for one in words.T]
-        if words.shape[1] == len(names)
-        else columns
-    )
-
-
-def _words(cells: Cells) -> Cells:
+def words_of(cells: Cells) -> Cells:
+    """Cells that hold several values with spaces between them, as a column for each."""
     rows = [text.split() for text in cells]
     width = max(1, *map(len, rows))
     return np.array([row + [""] * (width - len(row)) for row in rows], object)
-
-
-def _numeric(column: Column) -> bool:
-    return mostly(
-        column.cells,
-        lambda text: text.lower() in ("true", "false") or all(map(NUMBER.fullmatch, text.split())),
-    )
-
-
-def _binary(columns: list[Column]) -> bool:
-    return all(set("".join(one.cells)) <= set("01 ") for one in columns)
-
-
-def _in_order(columns: list[Column]) -> list[Column]:
-    """Columns that are numbered by occasion, in the order of their numbers."""
-    found = [re.fullmatch(r"(\D*)(\d+)", one.name) for one in columns]
-    if not all(found) or len({one[1] for one in found if one}) > 1:
-        return columns
-    return sorted(columns, key=lambda one: int(re.sub(r"\D", "", one.name)))

@@ -6,8 +6,23 @@ import pandas as pd
 from secrjax.data.columns import as_column
 from secrjax.data.traps import DETECTORS, Traps
 from secrjax.errors import DataError, listing
-from secrjax.io.problems import counted, doubt
-from secrjax.io.tables.rfiles import RValue, r_covariates
+from secrjax.io.problems import counted, doubt, omit
+from secrjax.io.tables.r_attributes import enter_attributes
+from secrjax.io.tables.r_values import RValue, r_covariates
+
+_OF_TRAPS = {
+    "row.names": "detector",
+    "detector": "type of detector",
+    "usage": "usage",
+    "covariates": "covariates of the detector",
+    "timevaryingcov": "covariates that vary by occasion",
+}
+_OF_CAPTHIST = {
+    "dimnames": "animal",
+    "traps": "detectors",
+    "session": "session",
+    "covariates": "covariates of the animal",
+}
 
 
 def r_traps(value: RValue | None, detector: str | None, file: str) -> Traps:
@@ -15,13 +30,14 @@ def r_traps(value: RValue | None, detector: str | None, file: str) -> Traps:
     value = value.attribute("traps") if value is not None and value.is_a("capthist") else value
     if value is None or not {"x", "y"} <= set(points := value.frame()):
         raise DataError(f"{file}: the object has no detectors with x and y.")
+    enter_attributes(value, file, "detectors", _OF_TRAPS)
     kinds = set(value.strings("detector")) or {"multi"}
     if len(kinds) > 1 or not kinds <= {*DETECTORS, *(["capped"] if detector else [])}:
         raise DataError(
             f"{file}: detectors of type {listing(sorted(kinds))} are not supported; use one of "
             f"{listing(DETECTORS)}."
         )
-    columns = r_covariates(value, len(points))
+    columns = r_covariates(value, len(points), file)
     covariates = {str(name): as_column(column.astype(object)) for name, column in columns.items()}
     varying = value.attribute("timevaryingcov")
     for name, part in (varying.items() if varying else {}).items():
@@ -38,8 +54,23 @@ def r_traps(value: RValue | None, detector: str | None, file: str) -> Traps:
     )
 
 
+def enter_sessions(value: RValue, file: str) -> None:
+    """Account for the attributes of a capthist of several sessions, as against those of each."""
+    if value.is_list:
+        gaps = value.attribute("intervals")
+        plain = gaps is not None and set(np.nan_to_num(gaps.array(), nan=1).tolist()) <= {1}
+        equal = {"intervals": "none, or all equal"} if plain else {}
+        enter_attributes(value, file, "capthist", {"session": "session"} | equal)
+
+
 def r_captures(value: RValue, traps: Traps, no_capture: str, file: str) -> tuple[pd.DataFrame, int]:
     """The rows of a capture file for one session of a capthist, and its number of occasions."""
+    enter_attributes(value, file, "capthist", _OF_CAPTHIST)
+    if unknown := int(np.isnan(value.array().astype(float)).sum()):
+        doubt(
+            f"{file}: {counted(unknown, 'NA')} in the capthist counted as no detection. Give usage if "
+            "nothing was set."
+        )
     counts = np.nan_to_num(value.array()).astype(np.int64)
     if counts.ndim == 2 and np.abs(counts).max(initial=0) <= len(traps):  # before secr 3, trap numbers
         animal, occasion = np.nonzero(counts)
@@ -50,7 +81,7 @@ def r_captures(value: RValue, traps: Traps, no_capture: str, file: str) -> tuple
     else:
         raise DataError(f"{file}: the capthist does not match its traps. Check it with verify() in R.")
     if unseen := len(counts) - len(set(animal)):
-        doubt(f"{file}: left out {counted(unseen, 'animal')} with no detection.")
+        omit(f"{file}: left out {counted(unseen, 'animal')} with no detection.")
     if not len(animal):
         empty = {"animal": [no_capture], "occasion": [counts.shape[1]], "detector": [""]}
         return pd.DataFrame(empty), counts.shape[1]
@@ -65,5 +96,7 @@ def r_captures(value: RValue, traps: Traps, no_capture: str, file: str) -> tuple
             "detector": np.array(traps.ids)[site],
         }
     )
-    rows = pd.concat([rows, r_covariates(value, len(counts)).iloc[animal].reset_index(drop=True)], axis=1)
+    rows = pd.concat(
+        [rows, r_covariates(value, len(counts), file).iloc[animal].reset_index(drop=True)], axis=1
+    )
     return rows.iloc[np.repeat(rows.index, np.abs(count))], counts.shape[1]

@@ -1,0 +1,57 @@
+"""Columns of usage that are headed by dates, and the effort that they give on each occasion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from secrjax.io.problems import doubt
+from secrjax.io.tables.dates import header_dates
+from secrjax.io.tables.table import Column, Table
+
+_UNBROKEN = 1.5  # a gap of more usual steps than this is a break in sampling
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """The moment at which each column of usage starts, in rising order."""
+
+    starts: NDArray[np.float64]
+
+    @property
+    def step(self) -> float:
+        """The days that a column usually covers."""
+        gaps = np.diff(self.starts)
+        return float(gaps.min() if gaps.min() <= 1 else np.quantile(gaps, 0.5, method="lower"))
+
+    @property
+    def ends(self) -> NDArray[np.float64]:
+        """A column lasts until the next, unless there is a break between them."""
+        gaps = np.append(np.diff(self.starts), np.inf)
+        return self.starts + np.where(gaps <= _UNBROKEN * self.step, gaps, self.step)
+
+    def starting_like(self, start: float) -> "Calendar":
+        """Dates without a time begin at the hour of `start`, so that a column may stand for a night."""
+        return self if (self.starts % 1).any() else Calendar(self.starts + start % 1)
+
+    def pooled(self, usage: NDArray[np.float64], edges: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The mean of `usage` over each occasion between `edges`. Days without a column count as zero."""
+        knots = np.maximum.accumulate(np.column_stack([self.starts, self.ends]).ravel())
+        gained = np.zeros((len(usage), len(knots)))
+        gained[:, 1::2] = usage * (self.ends - self.starts)
+        totals = np.array([np.interp(edges, knots, row) for row in gained.cumsum(axis=1)])
+        return np.round(np.diff(totals) / np.diff(edges), 9) + 0.0
+
+
+def by_date(table: Table, columns: list[Column]) -> tuple[list[Column], Calendar | None]:
+    """The columns in the order of the dates that head them, with those dates; else as they are."""
+    starts = header_dates([column.name for column in columns], table.style) if len(columns) > 1 else None
+    if starts is None:
+        return columns, None
+    if len(set(starts)) < len(starts):
+        doubt(
+            f"{table.name}: a date heads two columns of usage, so each column was taken as an occasion, in "
+            "order."
+        )
+        return columns, None
+    return [columns[place] for place in np.argsort(starts)], Calendar(np.sort(starts))
