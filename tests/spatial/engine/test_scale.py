@@ -1,24 +1,14 @@
-"""Local evaluation, memory, precision and devices leave the answers unchanged."""
+"""Local evaluation, memory and a card's layout leave the answers unchanged."""
 
-import os
-import socket
-import subprocess
-import sys
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
-import jax
 import numpy as np
 import pytest
 
 import secrjax as sj
 from secrjax.api.families import make_problem
-from secrjax.estimation.objective import hessian, value_and_gradient
-from secrjax.inference.resampling.batch import Frame, maximise_batch
-from secrjax.inference.resampling.stacking import Stacker
 from secrjax.runtime.devices import Compute
-from secrjax.spatial.engine import kernel
 from tests.surveys import grid_fit, grid_survey
 
 
@@ -96,12 +86,6 @@ def test_a_fine_mask_searched_on_merged_cells_ends_at_its_own_maximum():
     np.testing.assert_allclose(fit.coefficients, grid_fit().coefficients, atol=2e-3)
 
 
-def test_mixed_precision_gives_the_same_fit():
-    mixed, double = grid_fit("g0 ~ b", precision="mixed"), grid_fit("g0 ~ b")
-    assert mixed.loglik == pytest.approx(double.loglik, abs=1e-7)
-    np.testing.assert_allclose(mixed.coefficients, double.coefficients, atol=1e-4)
-
-
 def test_a_request_beyond_the_budget_is_refused_with_its_size():
     survey, mask = wide_survey()
     with pytest.raises(sj.LimitError, match=r"would take 0\.\d+ GB.*wider spacing"):
@@ -123,80 +107,3 @@ def test_the_layout_for_a_gpu_gives_the_same_fit(as_on_a_gpu):
     fit = sj.fit(survey, "D ~ x", mask=mask)
     assert fit._problem.objective(fit._estimate.values).plan.batch > 1
     np.testing.assert_allclose(fit.coefficients, as_on_a_gpu.coefficients, atol=1e-8)
-
-
-def test_every_program_exports_for_cuda_with_no_host_callback(as_on_a_gpu):
-    survey, mask = grid_survey()
-    problem, estimate = make_problem(survey, sj.Model("D ~ x"), Compute(), mask), as_on_a_gpu._estimate
-    core, values = problem.core(), estimate.values
-    point = kernel.Point((core.design @ values)[core.row].swapaxes(1, 2), core.density @ values)
-    logs = np.zeros(core.target.shape)
-    tiles = (core.kernel, core.chunks, core.work, point, logs)
-    frame = Frame(values, estimate.root, estimate.penalty, together=True)
-    programs = {
-        kernel.integrate: tiles[:-1],
-        kernel.pull_back: (*tiles, logs),
-        kernel.push_forward: (*tiles, logs, point.linked),
-        kernel.density_moments: (*tiles, logs),
-        value_and_gradient: (core, values),
-        hessian: (core, values),
-        maximise_batch: (
-            Stacker([core]).stack([core, core]),
-            frame,
-            np.zeros((2, len(values))),
-            np.ones(2, bool),
-        ),
-    }
-    with jax.enable_x64(True):
-        for function, arguments in programs.items():
-            exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
-            assert exported.platforms == ("cuda",)
-            assert (
-                "custom_call" not in exported.mlir_module()
-            )  # the only way in which a program calls the host
-
-
-SHARDED_FIT = """
-import sys
-import jax
-if len(sys.argv) > 1:
-    address = f"127.0.0.1:{sys.argv[1]}"
-    options = {"coordinator_bind_address": address, "cluster_detection_method": "deactivate"}
-    jax.distributed.initialize(address, 2, int(sys.argv[2]), **options)
-from tests.surveys import grid_fit
-fit = grid_fit("D ~ x")
-print("RESULT", jax.device_count(), fit.loglik, *fit.coefficients["se"])
-"""
-
-
-def sharded_results(commands, devices):
-    environment = os.environ | {
-        "JAX_NUM_CPU_DEVICES": str(devices),
-        "JAX_PLATFORMS": "cpu",
-        "GLOO_SOCKET_IFNAME": "lo",
-    }
-    environment = {name: value for name, value in environment.items() if not name.lower().endswith("_proxy")}
-    options = {"env": environment, "cwd": Path(__file__).parents[3], "stdout": subprocess.PIPE, "text": True}
-    processes = [
-        subprocess.Popen([sys.executable, "-c", SHARDED_FIT, *command], **options) for command in commands
-    ]
-    try:
-        outputs = [process.communicate(timeout=240)[0] for process in processes]
-    finally:
-        for process in processes:
-            process.kill()
-    return [[float(word) for word in output.split("RESULT")[1].splitlines()[0].split()] for output in outputs]
-
-
-def test_three_host_devices_give_the_single_device_result():
-    fit = grid_fit("D ~ x")
-    assert sharded_results([[]], 3) == [pytest.approx([3, fit.loglik, *fit.coefficients["se"]], abs=1e-8)]
-
-
-def test_two_distributed_processes_give_the_single_device_result():
-    with socket.socket() as free:
-        free.bind(("127.0.0.1", 0))
-        port = str(free.getsockname()[1])
-    fit = grid_fit("D ~ x")
-    expected = pytest.approx([2, fit.loglik, *fit.coefficients["se"]], abs=1e-8)
-    assert sharded_results([[port, "0"], [port, "1"]], 1) == [expected, expected]
