@@ -2,8 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 TEST_VENV ?= .venv-test
+CUDA_COMPILER ?= .venv-cuda
+INSTALL ?= $(TEST_VENV)/bin/pip install --quiet
 
-.PHONY: example test lint
+.PHONY: example test lint cuda
 
 example: $(VENV)/installed
 	$(VENV)/bin/secrjax fit configs/example.toml
@@ -17,6 +19,10 @@ lint: $(TEST_VENV)/installed
 	$(TEST_VENV)/bin/mypy
 	$(TEST_VENV)/bin/lint-imports
 
+# Compiles every program for a GPU, on Linux. It needs no card.
+cuda: $(CUDA_COMPILER)/installed
+	SECRJAX_CUDA_COMPILER=$(CUDA_COMPILER) $(TEST_VENV)/bin/pytest -q -m cuda tests/cuda
+
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/pip install --quiet --editable .
@@ -25,4 +31,9 @@ $(VENV)/installed: pyproject.toml
 $(TEST_VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(TEST_VENV)
 	$(TEST_VENV)/bin/pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(CUDA_COMPILER)/installed: $(TEST_VENV)/installed
+	$(INSTALL) --upgrade --no-deps --target $(CUDA_COMPILER) nvidia-cuda-nvcc-cu12 \
+		jax-cuda12-pjrt==$$($(TEST_VENV)/bin/python -c "import jaxlib; print(jaxlib.__version__)")
 	touch $@

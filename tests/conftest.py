@@ -14,6 +14,31 @@ settings.load_profile("seeded")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
+SMOKE = (
+    "cli/test_command.py",
+    "design",
+    "inference/bayes/test_posterior.py",
+    "inference/resampling/test_sizing.py",
+    "io/gis",
+    "io/surveys/test_round_trips.py",
+    "io/tables",
+    "openpop/test_simulate.py",
+    "report",
+    "results/test_saving.py",
+    "runtime",
+    "spatial/results/test_prediction.py",
+)
+"""Files and folders that between them call every library, and so get the mark `smoke`."""
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    paths = [Path(__file__).resolve().parent / name for name in SMOKE]
+    assert all(path.exists() for path in paths), "SMOKE names a test that has moved."
+    for item in items:
+        if any(item.path.resolve().is_relative_to(path) for path in paths):
+            item.add_marker("smoke")
+
 
 @pytest.fixture(scope="session")
 def shared():

@@ -1,0 +1,136 @@
+"""Small jobs that between them reach every program of the package. A new model adds a line to `JOBS`.
+
+A job fits a model, in each precision and with a card's layout, and then hands the fit to each of its
+`uses`. Compiling takes the time and data take none, so a job should reach only what no other does.
+"""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import secrjax as sj
+from secrjax.runtime.programs import run
+from secrjax.spatial.plain.engine import PlainEngine
+
+
+class Job(NamedTuple):
+    """`data()` gives the data, or the data and a mask. `until` names a program to compile and not run."""
+
+    data: Callable[[], Any]
+    model: sj.Model
+    uses: tuple[Callable[[Any], Any], ...] = ()
+    memory_gb: float = 4.0
+    devices: int = 1
+    until: str | None = None
+
+
+@cache
+def grid(detector="multi", side=5, spacing=20):
+    survey = sj.simulate(sj.make_grid(side, side, 30, detector), D=8, g0=0.25, sigma=25, occasions=4, seed=1)
+    return survey, sj.make_mask(survey, 100, spacing)
+
+
+def histories(family, *formulas, occasions=4, **truth):
+    return cache(partial(sj.simulate, *formulas, family=family, occasions=occasions, seed=1, **truth))
+
+
+def bootstrap(fit):
+    fit.bootstrap(4, seed=1)
+
+
+def posterior(fit):
+    fit.sample(2, seed=1, chains=2, warmup=1)
+
+
+def by_animal(fit):
+    fit.sample(2, seed=1, method="normal")
+
+
+def results(fit):
+    fit.to_dict()
+
+
+def surfaces(fit):
+    fit.density_surface(), fit.detection_surface(), fit.activity_centres(), fit.detection_function([10.0])
+
+
+def users_own_jit(fit):
+    """The likelihood in float32, as JAX's default precision gives it."""
+    likelihood = sj.likelihood(fit.data, fit.model, **fit._problem.setting)
+
+    def theirs(coefficients):
+        with jax.enable_x64(False), jax.default_matmul_precision(None):
+            return jax.value_and_grad(likelihood)(coefficients), likelihood.by_animal(coefficients)
+
+    if fit._problem.compute.precision == "mixed":
+        run(theirs, np.float32(likelihood.start), device=jax.devices()[0])
+
+
+def plain_engine(fit):
+    own, values = fit._problem.engine, fit._estimate.values
+    engine = PlainEngine(own.catch, own.surfaces, own.form)
+    engine.objective(values).hessian(values), engine.logs(values), engine.slopes(values)
+    next(engine.chances_by_cell(values, engine.assembly.seen))
+    next(engine.shares_by_cell(values, engine.assembly.history))
+
+
+def cauchy(distance, g0, sigma):
+    return g0 / jnp.square(1 + (distance / sigma) ** 2)
+
+
+Model = sj.Model
+CLOSED = histories("closed", N=100, p=0.3)
+RELEASED = {"releases": 60, "p": 0.5}
+
+JOBS = {
+    "spatial": {
+        "surface": Job(grid, Model("D ~ x"), (results, surfaces, posterior)),
+        "plain": Job(grid, Model("D ~ x"), (plain_engine, users_own_jit)),
+        "hazard-rate": Job(partial(grid, "proximity"), Model(detectfn="HR", distribution="binomial")),
+        "counts": Job(partial(grid, "count"), Model(detectfn="HEX", likelihood="conditional"), (results,)),
+        "own-function": Job(grid, Model(detectfn=cauchy)),
+        "sharded": Job(grid, Model(), devices=2),
+        "large-bootstrap": Job(
+            partial(grid, side=10, spacing=10),
+            Model(),
+            (lambda fit: fit.bootstrap(32),),
+            0.25,
+            until="maximise_batch",
+        ),
+    },
+    "closed": {
+        "full": Job(CLOSED, Model("p ~ b", family="closed"), (results, bootstrap, posterior)),
+        "conditional": Job(CLOSED, Model("p ~ h2", family="closed", likelihood="conditional"), (results,)),
+    },
+    "open": {
+        "cjs": Job(
+            histories("cjs", phi=0.7, **RELEASED), Model(family="cjs"), (results, bootstrap, posterior)
+        ),
+        "js": Job(
+            histories("js", phi=0.7, p=0.5, N=200, pent=[0.4, 0.2, 0.2, 0.2]), Model(family="js"), (results,)
+        ),
+        "pradel": Job(
+            histories("pradel", phi=0.7, p=0.5, gamma=0.6, N=200), Model(family="pradel"), (results,)
+        ),
+        "multistate": Job(
+            histories("multistate", S=0.7, psi=[[0.7, 0.3], [0.3, 0.7]], **RELEASED),
+            Model(family="multistate"),
+        ),
+        "recovery": Job(histories("recovery", releases=200, S=0.6, r=0.3), Model(family="recovery")),
+        "live-dead": Job(histories("live-dead", S=0.7, r=0.3, F=0.8, **RELEASED), Model(family="live-dead")),
+        "robust": Job(
+            histories(
+                "robust", occasions=[2, 2, 2], N=[90] * 3, S=0.8, gamma=0.3, p=0.5, emigration="random"
+            ),
+            Model(family="robust", emigration="random"),
+            (results,),
+        ),
+    },
+}
+
+HOST_ONLY = set()
+"""Functions that `source.py` takes for a device's, but that no program traces."""
