@@ -4,13 +4,9 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from secrjax.closed.abundance import is_size
 from secrjax.closed.core import animal_classes, occasion_classes
 from secrjax.closed.problem import ClosedProblem
-from secrjax.closed.profile import size_interval
-from secrjax.design.parameters import Quantity
 from secrjax.errors import ModelError, choice
 from secrjax.inference.profile import profile_interval
 from secrjax.results.fit import Fit
@@ -37,9 +33,9 @@ class ClosedFit(Fit):
             size = self._problem.session_sizes()
             table = pd.DataFrame(self._solution.columns(size, level), pd.Index(size.rows["session"]))
             if interval == "profile" and self._estimate.stationary:
-                session = self._problem.design.profiles.session
                 table[["lower", "upper"]] = [
-                    self._size_limits(session == row, level) for row in range(len(table))
+                    profile_interval(self._problem, self._estimate, size, row, level)
+                    for row in range(len(table))
                 ]
             self._abundances[level, interval] = table
         return self._abundances[level, interval].copy()
@@ -72,16 +68,6 @@ class ClosedFit(Fit):
     @cached_property
     def _abundances(self) -> dict[tuple[float, str], pd.DataFrame]:
         return {}
-
-    def _limits(self, quantity: Quantity, row: int, level: float) -> tuple[float, float]:
-        if is_size(quantity) and self._estimate.stationary:
-            return self._size_limits(self._problem.design.profiles.stratum == row, level)
-        return profile_interval(self._problem, self._estimate, quantity, row, level)
-
-    def _size_limits(self, strata: NDArray[np.bool_], level: float) -> tuple[float, float]:
-        if "N" in self.model.fixed:
-            return (self.model.fixed["N"] * strata.sum(),) * 2
-        return size_interval(self._problem, self._estimate, strata, level)
 
     def _results(self) -> dict[str, pd.DataFrame]:
         return {"abundance": self.abundance()} | super()._results()

@@ -25,7 +25,7 @@ from secrjax.design.specification import Specification
 from secrjax.design.trend import trend_doubts
 from secrjax.errors import DataError, FitWarning, LimitError, ModelError, listing
 from secrjax.estimation import tables
-from secrjax.estimation.estimate import EXTREME, Estimate, diagnose
+from secrjax.estimation.estimate import Estimate
 from secrjax.estimation.objective import Objective
 from secrjax.estimation.problem import Problem
 from secrjax.runtime.devices import Compute
@@ -146,7 +146,7 @@ class ClosedProblem(Problem):
         values = self.design.classes.ordered(self.parameters, values)
         return self.design.times.order(self.parameters, values) if self.design.times else values
 
-    def review(self, values: Vector, objective: Objective) -> list[FitWarning]:
+    def review(self, estimate: Estimate, objective: Objective) -> list[FitWarning]:
         doubts, gaps = trend_doubts(self.parameters, self.data.sessions), self.data.intervals
         if gaps is not None and gaps.min(initial=1) == 0 < gaps.max():
             message = 'The primary periods were taken as one closed population; see family = "robust".'
@@ -180,16 +180,8 @@ class ClosedProblem(Problem):
             columns |= {name: np.full(len(flat), np.nan) for name in ("se", "lower", "upper")}
         return columns
 
-    def converged(self, estimate: Estimate) -> bool:
-        """A maximum with a finite N, strict but for parameters at a boundary.
-
-        N on the number caught is such a maximum, and so is p = 0 on an occasion with no captures.
-        """
-        if estimate.converged or not estimate.stationary:
-            return estimate.converged
-        interior = self.parameters.constant({"p": 0.5, "N": NONE_UNSEEN * np.exp(EXTREME)})
-        sizes = self.columns(self.session_sizes(), estimate, 0.95)["estimate"]
-        return not diagnose(estimate, self.parameters, interior)[1] and bool(np.isfinite(sizes).all())
+    def endless(self, estimate: Estimate) -> list[str]:
+        return ["N"] * bool(np.isinf(self.columns(self.session_sizes(), estimate, 0.95)["estimate"]).any())
 
     def session_sizes(self) -> Quantity:
         """N in each session, summed over its groups."""

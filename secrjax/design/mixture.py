@@ -100,6 +100,33 @@ class Mixture:
             starts.append(values)
         return starts
 
+    def degenerate(self, parameters: Parameters, centre: Vector) -> Vector | None:
+        """A start with a probability near 1 in a rare last class; None if the classes differ in none."""
+        name = next((one for one in self._affected(parameters) if parameters[one].link is LOGIT), None)
+        if name is None:
+            return None
+        values = self.starts(parameters, centre, 1, 0.5 * (len(self) > 2))[0]
+        own, weight = parameters[name], parameters[self.weight]
+        last = self._classes(parameters, name) == len(self) - 1
+        values[own.columns] = own.solve(np.where(last, 5.0, own.linked(values)))
+        values[weight.columns] = weight.solve(np.resize(-4 * np.eye(len(self) - 1)[-1], len(weight.rows)))
+        return values
+
+    def collapsed(self, parameters: Parameters, values: Vector) -> bool:
+        """Whether a class has next to no weight, or differs from another in next to nothing."""
+        logits = np.pad(parameters[self.weight].linked(values).reshape(-1, len(self) - 1), ((0, 0), (1, 0)))
+        if not (affected := self._affected(parameters)) or log_softmax(logits, axis=1).max(axis=0).min() < -7:
+            return bool(affected)
+        traits = []  # the mean and the spread of each parameter, by class
+        for name in affected:
+            linked, classes = parameters[name].linked(values), self._classes(parameters, name)
+            for power in (1, 2):
+                means = np.bincount(classes, linked**power) / np.bincount(classes)
+                traits.append(means ** (1 / power))
+                linked = linked - means[classes]
+        gaps = np.max([np.abs(np.subtract.outer(trait, trait)) for trait in traits], axis=0)
+        return bool((gaps < 0.1).sum() > len(self))
+
     def order(self, parameters: Parameters, values: Vector) -> Vector:
         """The same model with its classes in rising order of the first parameter that they affect.
 

@@ -46,7 +46,10 @@ class Quantity:
 
 @dataclass(frozen=True, eq=False)
 class Parameter:
-    """One real parameter. `rows` are those on which its design was learnt; a fixed one has no columns."""
+    """One real parameter. `rows` are those on which its design was learnt; a fixed one has no columns.
+
+    `range` is that of its values, which may be narrower than its link's.
+    """
 
     name: str
     link: Link
@@ -55,6 +58,7 @@ class Parameter:
     columns: slice
     offset: float
     fixed: bool
+    range: tuple[float, float]
 
     @property
     def variables(self) -> frozenset[str]:
@@ -125,11 +129,15 @@ class Parameters(Mapping[str, Parameter]):
 
         The model's own formula applies unless `terms` replaces it; with neither, it is constant.
         """
+        low, high = link.range
         if name in self._model.link:
+            if callable(self._model.detectfn) and name not in ("g0", "lambda0", "sigma"):
+                low, high = -np.inf, np.inf  # only its author knows what it may be
             link = LINKS[choice(f"the link of {name}", self._model.link[name], LINKS)]
+            low, high = max(low, link.range[0]), min(high, link.range[1])
         offset, fixed = 0.0, name in self._model.fixed
         if fixed:
-            value, (low, high) = self._model.fixed[name], link.range
+            value = self._model.fixed[name]
             if not (low <= value <= high and np.isfinite(value)):
                 raise ModelError(f"{name} is fixed at {value}, outside its range of {low} to {high}.")
             offset = _linked_within_bounds(link, value)
@@ -137,7 +145,9 @@ class Parameters(Mapping[str, Parameter]):
         design = Design(formula, rows, intercept, drop_aliased)
         used = [column for column in rows.columns if str(column).removesuffix(" (raw)") in formula.variables]
         columns = slice(self.size, self.size + len(design.names))
-        self._parameters[name] = Parameter(name, link, design, rows[used], columns, offset, fixed)
+        self._parameters[name] = Parameter(
+            name, link, design, rows[used], columns, offset, fixed, (low, high)
+        )
         self.size = columns.stop
         return self._parameters[name]
 
@@ -170,8 +180,12 @@ class Parameters(Mapping[str, Parameter]):
 
     def matrix(self, name: str, rows: pd.DataFrame) -> NDArray[np.float64]:
         """A parameter's working design for `rows`, as wide as all the coefficients."""
-        wide = np.zeros((len(rows), self.size))
-        wide[:, self[name].columns] = self[name].design.matrix(rows)
+        return self.widened(name, self[name].design.matrix(rows))
+
+    def widened(self, name: str, matrix: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A matrix with a parameter's own columns, among zeros for the other coefficients."""
+        wide = np.zeros((len(matrix), self.size))
+        wide[:, self[name].columns] = matrix
         return wide
 
     def penalties(self) -> list[Penalty]:
@@ -208,10 +222,10 @@ class Parameters(Mapping[str, Parameter]):
                 names = parameter.design.names
                 coefficients = _finite_list(value, len(names), f"{option} for {name}", names)
                 values[parameter.columns] = np.linalg.solve(parameter.design.transform, coefficients)
-            elif parameter.link.range[0] < value < parameter.link.range[1]:
+            elif parameter.range[0] < value < parameter.range[1]:
                 values[parameter.columns] = parameter.solve(parameter.link.forward(value))
             else:
-                low, high = parameter.link.range
+                low, high = parameter.range
                 raise ModelError(f"{option}: {name} = {value} must lie strictly between {low} and {high}.")
         return values
 

@@ -1,5 +1,6 @@
 """Maximise a log likelihood: BFGS on its gradient, in coordinates scaled by its exact Hessian."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,11 @@ class Maximum:
     value: float
     gradient: Vector
     hessian: NDArray[np.float64]
+
+    @property
+    def height(self) -> float:
+        """The value, in a form that can be ranked."""
+        return self.value if np.isfinite(self.value) else -np.inf
 
     @property
     def scaled_gradient(self) -> float:
@@ -69,8 +75,12 @@ def climb(
     hessian: NDArray[np.float64] | None = None,
     tolerance: float = 0.8 * TOLERANCE,
     known: Maximum | None = None,
+    until: Callable[[Maximum], bool] | None = None,
 ) -> Maximum:
-    """One run of BFGS whose first step is Newton's. The result carries the Hessian that it was given."""
+    """One run of BFGS whose first step is Newton's. The result carries the Hessian that it was given.
+
+    `until` is asked after each step whether to stop there.
+    """
     value, gradient = (known.value, known.gradient) if known else objective.value_and_gradient(start)
     if not (np.isfinite(value) and np.isfinite(gradient).all() and len(start)):
         return Maximum(start, value, gradient, np.full((len(start),) * 2, np.nan))
@@ -100,6 +110,12 @@ def climb(
             best = Maximum(values, value, gradient, hessian)
         return (first.value - value) / length**2, -(whiten.T @ gradient) / length
 
+    def ask(_: Vector) -> None:
+        if until and until(best):
+            raise StopIteration
+
     options = {"gtol": tolerance / length, "norm": 2, "maxiter": 100 + 10 * len(start)}
-    scipy.optimize.minimize(descend, np.zeros(len(start)), jac=True, method="BFGS", options=options)
+    scipy.optimize.minimize(
+        descend, np.zeros(len(start)), jac=True, method="BFGS", callback=ask, options=options
+    )
     return best

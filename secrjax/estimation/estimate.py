@@ -6,13 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from secrjax.design.parameters import Parameters, Vector
-from secrjax.errors import listing
+from secrjax.design.parameters import Vector
 from secrjax.estimation.bfgs import FLAT, TOLERANCE
 
 EXTREME = 7.0
 """A linear predictor that has gone this far is on its way to a boundary."""
-_LOADING = 2e-3
+LOADING = 2e-3
 _RIDGE_LOADING = 1e-6
 
 
@@ -55,6 +54,11 @@ class Estimate:
         return curvature, directions, curvature < max(FLAT, 1e-10 * scale)
 
     @property
+    def height(self) -> float:
+        """What was maximised: the log likelihood, less any penalty."""
+        return self.loglik - float(self.values @ self.penalty @ self.values) / 2
+
+    @property
     def flat(self) -> NDArray[np.float64]:
         """Columns that span the directions in which the likelihood does not curve down."""
         _, directions, flat = self._spectrum
@@ -67,8 +71,11 @@ class Estimate:
         return bool(self.estimable and no_saddle and self.scaled_gradient <= 10 * TOLERANCE)
 
     @property
-    def converged(self) -> bool:
+    def regular(self) -> bool:
+        """Whether it is a strict maximum inside the ranges, about which the likelihood is quadratic."""
         return self.stationary and not self.flat.size
+
+    converged = regular
 
     @cached_property
     def root(self) -> NDArray[np.float64]:
@@ -97,53 +104,7 @@ class Estimate:
 
 
 def loads_on(
-    jacobian: NDArray[np.float64], directions: NDArray[np.float64], least: float = _LOADING
+    jacobian: NDArray[np.float64], directions: NDArray[np.float64], least: float = LOADING
 ) -> NDArray[np.bool_]:
     """Which gradients (rows) have more than this share of their length in these directions (columns)."""
     return np.linalg.norm(jacobian @ directions, axis=-1) > least * np.linalg.norm(jacobian, axis=-1)
-
-
-def diagnose(estimate: Estimate, parameters: Parameters, start: Vector) -> tuple[list[str], int]:
-    """Sentences on what is wrong with an estimate, and how many directions are confounded."""
-    if not estimate.estimable or estimate.converged:
-        return [], 0
-    if not np.isfinite(estimate.scaled_gradient):
-        return ["The likelihood or its derivatives are not finite where the search ended; give `start`."], 0
-    sentences = []
-    if not estimate.stationary:
-        sentences.append(
-            f"The search stopped short of a maximum (scaled gradient {estimate.scaled_gradient:.2g}). "
-            "Do not use these estimates; try other starting values or a simpler model."
-        )
-    # Flat directions that move an extreme linear predictor lead to a boundary; the rest are ridges.
-    extreme, bounded = [np.zeros((0, parameters.size))], []
-    for name, parameter in parameters.items():
-        linked = parameter.linked(estimate.values)
-        origin = 0 if parameter.link.name == "logit" else parameter.linked(start)
-        far = np.flatnonzero(np.abs(linked - origin) > EXTREME)
-        far = far[:: len(far) // 1000 + 1]
-        rows = np.zeros((len(far), parameters.size))
-        rows[:, parameter.columns] = parameter.matrix[far]
-        if (moving := estimate.unidentified(rows)).any():
-            extreme.append(rows[moving])
-            bounded.append(name)
-    moved = np.vstack(extreme) @ estimate.flat
-    strengths, mixes = np.linalg.eigh(moved.T @ moved)
-    at_boundary = strengths > _LOADING**2 * max(strengths.max(initial=0), 1.0)
-    ridges = estimate.flat @ mixes[:, ~at_boundary]
-    if bounded:
-        sentences.append(
-            f"{listing(bounded)} reached a boundary of its range, so these coefficients have no standard "
-            f"error: {_involved(parameters, estimate.flat @ mixes[:, at_boundary])}. "
-            "Use a profile interval, or a simpler model."
-        )
-    if ridges.size:
-        sentences.append(
-            f"These coefficients are not identified by the data: {_involved(parameters, ridges)}. "
-            "Other values fit equally well; simplify the model or fix a parameter."
-        )
-    return sentences, ridges.shape[1]
-
-
-def _involved(parameters: Parameters, directions: NDArray[np.float64]) -> str:
-    return parameters.named(loads_on(parameters.transform, directions))

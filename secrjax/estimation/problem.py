@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from secrjax.design.parameters import Parameters, Quantity, Vector
 from secrjax.design.specification import Specification, require_applicable
 from secrjax.errors import FitError, FitWarning
-from secrjax.estimation.estimate import Estimate, Ridges
+from secrjax.estimation.constraints import Constraint, link_walls
+from secrjax.estimation.estimate import EXTREME, Estimate, Ridges
 from secrjax.estimation.objective import Autodiff, Core, Objective
 from secrjax.estimation.tables import wald_columns
 from secrjax.runtime.devices import Compute
@@ -117,8 +118,22 @@ class Problem(ABC):
         """A quantity's estimate, se and interval; a family may know better than the Hessian."""
         return wald_columns(quantity, estimate, level)
 
-    def converged(self, estimate: Estimate) -> bool:
-        return estimate.converged
+    def walls(self) -> dict[str, Constraint]:
+        """By parameter, what the search must keep from falling below 0."""
+        return link_walls(self.parameters)
+
+    def meaningful(self) -> Constraint | None:
+        """What is below 0 where the coefficients describe no population, though the likelihood is defined."""
+        return None
+
+    def endless(self, estimate: Estimate) -> list[str]:
+        """The derived numbers of animals that run to infinity with the flat directions of `estimate`."""
+        found, start = [], self.start()
+        for one in (one for one in self.quantities() if one.extra_variance):
+            linked, jacobian = one.linked(estimate.values)
+            if (estimate.unidentified(jacobian) & (linked > one.linked(start)[0] + EXTREME)).any():
+                found.append(one.name)
+        return found
 
     def ridges(self, estimate: Estimate) -> Ridges | None:
         """Confounding that the information matrix at `estimate` may hide."""
@@ -132,8 +147,8 @@ class Problem(ABC):
         """Why the data cannot identify the model, if that is plain without fitting it."""
         return None
 
-    def review(self, values: Vector, objective: Objective) -> list[FitWarning]:
-        """The family's own doubts about a fit that ended at `values`."""
+    def review(self, estimate: Estimate, objective: Objective) -> list[FitWarning]:
+        """The family's own doubts about a fit."""
         return []
 
     def saturated(self) -> tuple[float, int]:

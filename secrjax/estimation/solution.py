@@ -1,6 +1,7 @@
 """A problem with its maximum: what inference works on, and what a `Fit` is the front of."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 
 from secrjax.design.links import IDENTITY
 from secrjax.design.parameters import Quantity
-from secrjax.errors import FitWarning, ModelError, choice, nearest
+from secrjax.errors import FitWarning, ModelError, choice, listing, nearest
+from secrjax.estimation.boundaries import Ending, ending
 from secrjax.estimation.estimate import Estimate
 from secrjax.estimation.problem import Problem
 
@@ -37,9 +39,23 @@ class Solution:
         spare = self.problem.data.n_animals - self.n_parameters - 1
         return self.aic + 2 * self.n_parameters * (self.n_parameters + 1) / spare if spare > 0 else np.nan
 
+    @cached_property
+    def ending(self) -> Ending:
+        return ending(self.problem, self.estimate)
+
     @property
     def converged(self) -> bool:
-        return self.problem.converged(self.estimate)
+        """Whether it is a maximum, on a boundary or a ridge or not."""
+        return self.estimate.stationary and not self.ending.endless
+
+    @property
+    def status(self) -> str:
+        """In a few words, how the search ended."""
+        if not self.converged:
+            return "NOT CONVERGED"
+        notes = [f"{listing(names)} at a boundary" for names in [self.ending.at_boundary] if names]
+        notes += ["some coefficients NOT IDENTIFIED"] * bool(self.ending.ridges.size or self.estimate.ridges)
+        return f"converged, with {' and '.join(notes)}" if notes else "converged"
 
     def with_ridges(self) -> "Solution":
         """With the confounding that its family finds. One that was saved has counted and told of it."""

@@ -1,24 +1,32 @@
-"""Profile likelihood intervals."""
+"""Profile likelihood intervals.
+
+A profile follows one ridge from the estimate. Far from there, a parameter on its boundary may do better
+off it, and a mixture with its classes arranged in another way. So each limit is confirmed from other starts.
+"""
 
 import warnings
+from functools import partial
 
 import numpy as np
-import scipy.linalg
 import scipy.optimize
-from numpy.typing import NDArray
 
 from secrjax.design.parameters import Quantity, Vector
 from secrjax.errors import FitError, FitWarning
-from secrjax.estimation.bfgs import maximise
+from secrjax.estimation.bfgs import Maximum, climb
+from secrjax.estimation.boundaries import far_out, released
+from secrjax.estimation.constraints import Constraint, Matrix, confine, maximise_held, onto, together
 from secrjax.estimation.estimate import Estimate
-from secrjax.estimation.objective import Objective
 from secrjax.estimation.problem import Problem
 from secrjax.estimation.smoothing import Penalised
 from secrjax.estimation.tables import normal_quantile
 
 REACH = 16.0
 """How far a profile is followed on the link scale before that end is called open: a factor of 10 million."""
+FEWEST, MOST_PER_CAUGHT = 1e-3, 1e5
+"""The same for the animals that were not caught: their least number, and the most for each one caught."""
 LONGEST_STRIDE = 1.5
+_GAIN = 1e-3
+_UNSETTLED = 0.1
 
 
 def profile_interval(
@@ -26,9 +34,19 @@ def profile_interval(
 ) -> tuple[float, float]:
     """The limits of one row of `quantity` on the real scale; the end of its range where there is none."""
     profile = Profile(problem, estimate, quantity, row)
-    limits = np.array([profile.limit(side, normal_quantile(level)) for side in (-1, 1)])
-    lower, upper = quantity.link.inverse(limits) + np.broadcast_to(quantity.shift, len(quantity.rows))[row]
+    limits = quantity.link.inverse(
+        np.array([profile.limit(side, normal_quantile(level)) for side in (-1, 1)])
+    )
+    if (ends := range_of(problem, quantity)) != quantity.link.range:  # a wall is found only to a tolerance
+        limits = np.where(np.abs(limits - ends) < 3e-5, ends, limits.clip(*ends))
+    lower, upper = limits + np.broadcast_to(quantity.shift, len(quantity.rows))[row]
     return float(lower), float(upper)
+
+
+def range_of(problem: Problem, quantity: Quantity) -> tuple[float, float]:
+    """The least and greatest values that a quantity can take, before its shift."""
+    own = None if "term" in quantity.rows else problem.parameters.get(quantity.name)
+    return own.range if own and own.link is quantity.link else quantity.link.range
 
 
 class Profile:
@@ -38,10 +56,13 @@ class Profile:
         if not estimate.stationary:
             raise FitError("A profile needs a fit that reached its maximum; see the fit's warnings.")
         self._problem, self._estimate, self._quantity, self._row = problem, estimate, quantity, row
-        self._objective = problem.objective(estimate.values)
-        self.centre, gradient = self._held(estimate.values)
-        self._top = estimate.loglik - float(estimate.values @ estimate.penalty @ estimate.values) / 2
-        self._solved = {self.centre: (self._top, estimate.values)}
+        self._objective = Penalised(problem.objective(estimate.values), estimate.penalty)
+        self._walls, self._start = together(problem.walls().values()), problem.start()
+        linked, jacobian = quantity.linked(estimate.values)
+        self.centre, gradient = float(linked[row]), jacobian[row]
+        self._solved = {
+            self.centre: Maximum(estimate.values, estimate.height, 0 * gradient, estimate.penalty)
+        }
         self._se = float(estimate.se(gradient))
         self._unit = float(np.linalg.norm(gradient)) if quantity.link.name == "identity" else 1.0
         self._constant = not gradient.any()
@@ -52,78 +73,107 @@ class Profile:
         """Where the signed root of the deviance reaches `quantile` on one side; infinite if it never does."""
         if self._constant:
             return self.centre
-        reach = REACH * self._unit + (0 if self._se > 0 else abs(self.centre))
-        stride = np.fmin(1.05 * quantile * self._se, self._unit)
-        inside = self.centre
-        while abs(inside - self.centre) < reach:
-            outside = inside + side * stride
-            if self._root_deviance(outside) > quantile:
-                return float(
-                    scipy.optimize.brentq(
-                        lambda held: self._root_deviance(held) - quantile, inside, outside, xtol=1e-4 * stride
-                    )
-                )
+
+        def excess(held: float) -> float:
+            return float(np.sqrt(np.clip(-2 * self.at(held), 0, 1e4))) - quantile
+
+        ends = self._ends()
+        inside, stride = self.centre, float(np.fmin(1.05 * quantile * self._se, self._unit))
+        while side * (ends[side > 0] - inside) > 0:
+            outside = float(np.clip(inside + side * stride, *ends))
+            if excess(outside) > 0:
+                outside = float(scipy.optimize.brentq(excess, inside, outside, xtol=1e-5 * stride))
+                if not self._improves(outside):
+                    return outside
+                # What lies beyond was found on the lower ridge.
+                self._solved = {held: self._solved[held] for held in (self.centre, outside)}
+                if excess(outside) > 0:
+                    return outside
             inside, stride = outside, min(1.5 * stride, LONGEST_STRIDE * self._unit)
         return side * np.inf
 
     def at(self, held: float) -> float:
         """The profile log likelihood, less its maximum."""
         if held not in self._solved:
-            self._solved[held] = self._maximise(held)
-            if self._solved[held][0] > self._top + 0.01:
-                message = "The profile found a higher likelihood than the fit; fit again with more `starts`."
-                warnings.warn(FitWarning(message), stacklevel=2)
-        return self._solved[held][0] - self._top
+            self._keep(held, self._maximise(held, self._guess(held)))
+        return self._solved[held].height - self._estimate.height
 
-    def _root_deviance(self, held: float) -> float:
-        return float(np.sqrt(np.clip(-2 * self.at(held), 0, 1e4)))
+    def _ends(self) -> tuple[float, float]:
+        quantity = self._quantity
+        if np.ndim(quantity.shift):
+            return float(np.log(FEWEST)), float(np.log(MOST_PER_CAUGHT * max(quantity.shift[self._row], 10)))
+        if self._se > 0:
+            return self.centre - REACH * self._unit, self.centre + REACH * self._unit
+        usual = float(quantity.linked(self._start)[0][self._row])
+        reach = REACH * max(self._unit, abs(usual) * (quantity.link.name == "identity"))
+        return usual - reach, usual + reach
 
-    def _held(self, values: Vector) -> tuple[float, Vector]:
-        linked, jacobian = self._quantity.linked(values)
-        return float(linked[self._row]), jacobian[self._row]
+    def _keep(self, held: float, best: Maximum) -> None:
+        top = self._estimate.height + 0.01
+        if best.value > top and not any(one.value > top for one in self._solved.values()):
+            message = "The profile found a higher likelihood than the fit; fit again with more `starts`."
+            warnings.warn(FitWarning(message), stacklevel=2)
+        self._solved[held] = best
+
+    def _holding(self, held: float) -> Constraint:
+        def gap(values: Vector) -> tuple[Vector, Matrix]:
+            linked, jacobian = self._quantity.linked(values)
+            return (linked[[self._row]] - held) / self._unit, jacobian[[self._row]] / self._unit
+
+        return gap
 
     def _guess(self, held: float) -> Vector:
         """Continue the path of the solutions so far."""
-        nearest, *others = sorted(self._solved, key=lambda known: abs(known - held))
-        values, slope = self._solved[nearest][1], self._tangent
+        known = [one for one, best in self._solved.items() if np.isfinite(best.value)]
+        nearest, *others = sorted(known, key=lambda one: abs(one - held))
+        values, slopes = self._solved[nearest].values, [self._tangent]
         if others:
-            slope = (values - self._solved[others[0]][1]) / (nearest - others[0])
-        guesses = [values + step * (held - nearest) for step in (slope, self._tangent)]
+            slopes.append((values - self._solved[others[0]].values) / (nearest - others[0]))
+        if not others or abs(held - nearest) > 3 * abs(nearest - others[0]):
+            slopes.append(0 * values)
+        guesses = [onto(self._holding(held), values + slope * (held - nearest))[0] for slope in slopes]
+        guesses = [one for one in guesses if np.isfinite(one).all()] or [values]
         heights = [self._objective.value_and_gradient(guess)[0] for guess in guesses]
         return guesses[int(np.argmax(np.nan_to_num(heights, nan=-np.inf)))]
 
-    def _maximise(self, held: float) -> tuple[float, Vector]:
-        """Maximise within the plane that holds the quantity; one that is not linear takes a few planes."""
-        values, gradient = self._guess(held), None
-        for _ in range(30):
-            previous, (now, gradient) = gradient, self._held(values)
-            settled = previous is not None and np.allclose(gradient, previous, rtol=1e-3, atol=1e-6)
+    def _maximise(self, held: float, values: Vector) -> Maximum:
+        holding = self._holding(held)
+        for _ in range(6):
             if not self._objective.holds_at(values):
-                self._objective, settled = self._problem.objective(values), False
-            if settled and abs(now - held) < 1e-6 * self._unit:
+                self._objective = Penalised(self._problem.objective(values), self._estimate.penalty)
+            best = maximise_held(self._objective, holding, values)
+            best = confine(self._objective, best, self._walls, holding)
+            if not np.isfinite(best.value) or self._objective.holds_at(values := best.values):
                 break
-            origin = values + gradient * (held - now) / (gradient @ gradient)
-            plane = _Plane(Penalised(self._objective, self._estimate.penalty), origin, gradient)
-            best = maximise(plane, np.zeros(len(values) - 1))
-            values = plane.point(best.values)
+        return best
+
+    def _improves(self, held: float) -> bool:
+        """Whether another start finds a higher likelihood at `held`; if so, it becomes the solution there."""
+        self.at(held)
+        problem, holding, best = self._problem, self._holding(held), self._solved[held]
         if not np.isfinite(best.value):
-            return -np.inf, self._estimate.values
-        return best.value, values
-
-
-class _Plane(Objective):
-    """An objective on the plane through `origin` at right angles to `normal`."""
-
-    def __init__(self, objective: Objective, origin: Vector, normal: Vector) -> None:
-        self._objective, self._origin = objective, origin
-        self._basis = scipy.linalg.null_space(normal[None])
-
-    def point(self, values: Vector) -> Vector:
-        return self._origin + self._basis @ values
-
-    def value_and_gradient(self, values: Vector) -> tuple[float, Vector]:
-        value, gradient = self._objective.value_and_gradient(self.point(values))
-        return value, gradient @ self._basis
-
-    def hessian(self, values: Vector) -> NDArray[np.float64]:
-        return self._basis.T @ self._objective.hessian(self.point(values)) @ self._basis
+            return False
+        starts = problem.starts(self._start)
+        if far := far_out(problem.parameters, best.values, self._start):
+            starts.append(released(problem.parameters, best.values, self._start, far))
+        if len(starts) > 1:
+            roughly = partial(climb, tolerance=1e-2)
+            ends = [maximise_held(self._objective, holding, start, roughly) for start in starts]
+            # With the classes in another order, it is another class's quantity that was held.
+            ends = [
+                end
+                for end in ends
+                if end.value > best.value - 1 and abs(holding(problem.canonical(end.values))[0][0]) < 1e-3
+            ]
+            other = self._maximise(held, max(ends, key=lambda end: end.height).values) if ends else best
+            if (
+                other.value > best.value + _GAIN
+                and abs(holding(problem.canonical(other.values))[0][0]) < 1e-3
+            ):
+                self._keep(held, other)
+                return True
+            best = min(best, other, key=lambda one: one.scaled_gradient)
+        if best.scaled_gradient > _UNSETTLED:
+            message = "The search at a limit of the profile stopped short, so the interval may be too narrow."
+            warnings.warn(FitWarning(message), stacklevel=2)
+        return False

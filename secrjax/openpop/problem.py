@@ -14,13 +14,16 @@ from secrjax.data.histories import Histories
 from secrjax.design.parameters import Quantity, Vector
 from secrjax.design.specification import Specification, applies
 from secrjax.errors import FitWarning, listing
+from secrjax.estimation.boundaries import far_out
+from secrjax.estimation.constraints import Constraint
+from secrjax.estimation.delta import moved, with_jacobian
 from secrjax.estimation.estimate import EXTREME, Estimate, Ridges
 from secrjax.estimation.objective import Objective
 from secrjax.estimation.problem import Problem
 from secrjax.openpop import goodness, quantities
 from secrjax.openpop.core import OpenCore, along
 from secrjax.openpop.draw import Draw, Population, impossible
-from secrjax.openpop.expected import Expected, expected
+from secrjax.openpop.expected import Expected, expected, numbers
 from secrjax.openpop.layout import Layout
 from secrjax.openpop.models.cjs import CormackJollySeber
 from secrjax.openpop.models.family import Family
@@ -169,8 +172,25 @@ class OpenProblem(Problem):
             found.append(replace(uncaught, name="N", shift=self.layout.sample.ravel()))
         return found
 
-    def converged(self, estimate: Estimate) -> bool:
-        return estimate.stationary
+    def meaningful(self) -> Constraint | None:
+        """Recruitment is negative where seniority is above 1."""
+        if "lambda" not in self.parameters:
+            return None
+        seniority = next(rate for rate in self.growth_rates() if rate.name == "gamma")
+        return lambda values: with_jacobian(1 - moved(*seniority.linked(values)))
+
+    def endless(self, estimate: Estimate) -> list[str]:
+        """Where N is not in the likelihood, it is the catch over a chance of capture that may run to 0."""
+        counts = self.family.nested or (self.family.entry and not isinstance(self.family, Pradel))
+        if (
+            self.layout.counted
+            or not counts
+            or "p" not in far_out(self.parameters, estimate.values, self.start())
+        ):
+            return []
+        return ["N"] * bool(
+            (self.run(numbers, estimate.values)[1][0] > np.exp(EXTREME) * self.data.n_animals).any()
+        )
 
     def ridges(self, estimate: Estimate) -> Ridges | None:
         """Sought where some parameter is far enough out for a ridge to pass for a boundary."""
@@ -192,8 +212,8 @@ class OpenProblem(Problem):
             return "No animal was encountered after its marking, so survival cannot be estimated."
         return None
 
-    def review(self, values: Vector, objective: Objective) -> list[FitWarning]:
-        doubts = self.study.ignored()
+    def review(self, estimate: Estimate, objective: Objective) -> list[FitWarning]:
+        doubts, values = self.study.ignored(), estimate.values
         if self.parameters.keys() & {"lambda", "f"} or self.model.link:
             doubts += filter(None, [impossible(self.study, self.expected(values).chain)])
         edges = [name for name, one in self.parameters.items() if one.fixed and abs(one.offset) >= 36]

@@ -63,6 +63,7 @@ class Results:
             "formulas": written(model.formulas),
             **numbers,
             "converged": False,
+            "at_boundary": [],
             "seconds": 0.0,
             "warnings": [error],
             "coefficients": [],

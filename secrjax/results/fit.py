@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 from secrjax.design.links import IDENTITY
-from secrjax.design.parameters import Quantity
 from secrjax.design.specification import Specification, written
 from secrjax.errors import ModelError
 from secrjax.estimation import tables
 from secrjax.estimation.solution import Solution
-from secrjax.inference.profile import profile_interval
+from secrjax.inference.profile import profile_interval, range_of
 from secrjax.inference.resampling.bootstrap import Bootstrap, bootstrap
 from secrjax.inference.resampling.goodness import GoodnessOfFit, goodness_of_fit
 from secrjax.results.saving import save
@@ -71,8 +70,13 @@ class Fit:
 
     @property
     def converged(self) -> bool:
-        """Whether the scaled gradient is small and the information matrix positive definite."""
+        """Whether a maximum was reached. It may lie on a boundary or a ridge, and `warnings` then says so."""
         return self._solution.converged
+
+    @property
+    def at_boundary(self) -> list[str]:
+        """The parameters that ended at an end of their range, for some or all of the data."""
+        return self._solution.ending.at_boundary
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -108,8 +112,12 @@ class Fit:
                 f'{name} is not in the conditional likelihood, so it has no profile; use likelihood = "full".'
             )
         rows = progress(range(len(quantity.rows)), "Profiles")
-        limits = np.array([self._limits(quantity, row, level) for row in rows])
-        ends = limits == np.add.outer(np.broadcast_to(quantity.shift, len(limits)), quantity.link.range)
+        limits = np.array(
+            [profile_interval(self._problem, self._estimate, quantity, row, level) for row in rows]
+        )
+        ends = limits == np.add.outer(
+            np.broadcast_to(quantity.shift, len(limits)), range_of(self._problem, quantity)
+        )
         columns = {
             "lower": limits[:, 0],
             "upper": limits[:, 1],
@@ -174,13 +182,11 @@ class Fit:
             "formulas": written(self.model.formulas),
             **{name: tables.plain(getattr(self, name)) for name in numbers},
             "device": self.device,
+            "at_boundary": self.at_boundary,
             "warnings": self.warnings,
             "coefficients": tables.records(self.coefficients),
             **{key: tables.records(table) for key, table in self._results().items()},
         }
-
-    def _limits(self, quantity: Quantity, row: int, level: float) -> tuple[float, float]:
-        return profile_interval(self._problem, self._estimate, quantity, row, level)
 
     def _results(self) -> dict[str, pd.DataFrame]:
         """The tables of the summary, the JSON and the report, by JSON key. A family adds its own."""
@@ -191,7 +197,7 @@ class Fit:
         place = "" if self.device in (None, "cpu") else f"; fitted on {self.device}"
         return [
             f"{self.model!r}: {self._problem.kind}{place}",
-            f"{counts}; {'converged' if self.converged else 'NOT CONVERGED'}",
+            f"{counts}; {self._solution.status}",
             f"log likelihood {self.loglik:.3f}, {self.n_parameters:.4g} parameters, "
             f"AIC {self.aic:.2f}, AICc {self.aicc:.2f}",
         ]

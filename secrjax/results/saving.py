@@ -10,6 +10,7 @@ import numpy as np
 import secrjax
 from secrjax.design.specification import Specification
 from secrjax.errors import DataError, FitWarning, MaskWarning
+from secrjax.estimation.boundaries import ending, rise, with_rise
 from secrjax.estimation.estimate import Estimate
 from secrjax.estimation.problem import Problem
 from secrjax.estimation.solution import Solution
@@ -48,6 +49,7 @@ def save(fit: Solution, path: str | os.PathLike[str]) -> None:
         "loglik": estimate.loglik,
         "scaled_gradient": estimate.scaled_gradient,
         "estimable": estimate.estimable,
+        "at_boundary": fit.ending.at_boundary,
         "smoothing": estimate.smoothing,
         "n_parameters": fit.n_parameters,
         "seconds": fit.seconds,
@@ -74,6 +76,13 @@ def restore(problem: Problem, saved: Mapping[str, Any]) -> Solution:
         smoothing=dict(saved["smoothing"]),
     )
     doubts = [(MaskWarning if one["mask"] else FitWarning)(str(one["message"])) for one in saved["warnings"]]
+    # A file that does not name its boundaries was written before they were tested for a rise.
+    if "at_boundary" not in saved and estimate.stationary and (end := ending(problem, estimate)).far:
+        estimate = with_rise(estimate, rise(problem, estimate, end)[1])
+        if not estimate.stationary:
+            doubts.append(
+                FitWarning("The likelihood rises inwards from a boundary of this fit; fit it again.")
+            )
     return Solution(
         problem, estimate, saved["n_parameters"] + 0, doubts, float(saved["seconds"]), saved.get("device")
     ).with_ridges()

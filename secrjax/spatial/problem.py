@@ -18,6 +18,8 @@ from secrjax.design.parameters import Quantity, Vector
 from secrjax.design.specification import Specification
 from secrjax.design.trend import trend_doubts
 from secrjax.errors import DataError, FitWarning, ModelError, listing
+from secrjax.estimation.constraints import Constraint
+from secrjax.estimation.estimate import Estimate
 from secrjax.estimation.objective import Core, Objective
 from secrjax.estimation.problem import Problem
 from secrjax.runtime.devices import Compute
@@ -174,13 +176,14 @@ class SpatialProblem(Problem):
     def obstacle(self) -> str | None:
         return review.why_no_sigma(self.data, self.design)
 
-    def review(self, values: Vector, objective: Objective) -> list[FitWarning]:
-        doubts = review.mask_doubts(self.engine, values)
+    def walls(self) -> dict[str, Constraint]:
+        """A binomial N is real-valued, and its likelihood does not itself keep it above the catch."""
+        binomial = self.form == "binomial" and bool(self.parameters["D"].design.names)
+        return super().walls() | ({"D": partial(population.spare, self.engine)} if binomial else {})
+
+    def review(self, estimate: Estimate, objective: Objective) -> list[FitWarning]:
+        doubts = review.mask_doubts(self.engine, estimate)
         doubts += trend_doubts(self.parameters, [session.name for session in self.data.sessions])
-        if self.form == "binomial":
-            doubts += review.size_doubts(
-                self.design, self.engine.catch.count, population.sizes(self.engine, values)
-            )
         if self.data.detector == "single":
             doubts.append(
                 FitWarning(

@@ -17,6 +17,10 @@ _SIMULATED_SCORES = 300
 def score_test(fit: Solution, *candidates: str) -> pd.DataFrame:
     if not fit.converged or fit.estimate.smoothing or not candidates:
         raise FitError('A score test needs a converged fit without smooths, and candidates such as "g0 ~ b".')
+    if fit.ending.walled:
+        raise FitError(
+            "A score test needs a gradient of 0, which a fit at a boundary lacks here; use lr_test."
+        )
     rows, base = {}, fit.problem
     for candidate in candidates:
         ((name, terms),) = by_parameter([candidate]).items()

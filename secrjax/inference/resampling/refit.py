@@ -10,6 +10,7 @@ import numpy as np
 
 from secrjax.design.parameters import Vector
 from secrjax.errors import FitError, FitWarning, SecrjaxError
+from secrjax.estimation.constraints import together, within
 from secrjax.estimation.estimate import Estimate
 from secrjax.estimation.problem import Problem
 from secrjax.estimation.search import solve
@@ -65,7 +66,7 @@ class _Worker:
         compute = problem.compute
         self.size = 4 if compute.on_cpu and compute.device != "gpu" else 64
         self._pilots, self._replicates = seeds[:PILOTS], len(seeds)
-        batched = estimate.converged and len(estimate.values) and not problem.latent_classes()
+        batched = estimate.regular and len(estimate.values) and not problem.latent_classes()
         self.batches = self._lay_out() if batched else None
 
     def __call__(self, seeds: Sequence[np.random.SeedSequence]) -> list[Any]:
@@ -99,11 +100,13 @@ class _Worker:
 
     def _finish(self, problem: Problem, quick: Refit | None) -> Any:
         try:
+            if quick and not within(together(problem.walls().values()), quick.values):
+                quick = None
             if quick and not problem.exact:  # the batch's plan was made at the first fit's values
                 checked = problem.objective(quick.values).value_and_gradient(quick.values)[0]
                 quick = quick if abs(checked - quick.loglik) < 1e-3 else None
             if quick is None:
-                fit = solve(problem, self.estimate.values if self.estimate.converged else None, review=False)
+                fit = solve(problem, self.estimate.values if self.estimate.regular else None, review=False)
                 if not fit.estimate.stationary:
                     return str(fit.doubts[0])
                 quick = Refit(problem, fit.estimate.values, fit.loglik)

@@ -143,3 +143,9 @@ def sizes(engine: Engine, values: Vector) -> Vector:
     """The number of animals in the mask, for each unit."""
     population = Population(engine, values)
     return np.bincount(population.unit, value_of(population.mass * population.level)).astype(float)
+
+
+def spare(engine: Engine, values: Vector) -> tuple[Vector, Floats]:
+    """log(N / n) and its Jacobian, for each unit with a catch."""
+    population, caught = Population(engine, values), engine.catch.count
+    return log_with_jacobian((population.mass * population.level)[caught > 0] / caught[caught > 0, None])

@@ -7,8 +7,9 @@ from secrjax.data.capthist import Capthist
 from secrjax.data.grid import grid_problems
 from secrjax.data.mask import Mask
 from secrjax.design.classes import NORMAL_EFFECT
-from secrjax.design.parameters import Vector
+from secrjax.design.parameters import Parameters, Vector
 from secrjax.errors import FitWarning, MaskWarning
+from secrjax.estimation.estimate import Estimate
 from secrjax.spatial.model.design import SpatialDesign
 from secrjax.spatial.terms.engine import Engine
 
@@ -40,16 +41,15 @@ def why_no_sigma(capthist: Capthist, design: SpatialDesign) -> str | None:
     )
 
 
-def mask_doubts(engine: Engine, values: Vector) -> list[FitWarning]:
+def mask_doubts(engine: Engine, estimate: Estimate) -> list[FitWarning]:
+    values = estimate.values
     design, seen = engine.design, np.exp(engine.logs(values)[engine.assembly.seen])
     doubts: list[FitWarning] = [
         MaskWarning(fault) for mask in set(design.masks) if (fault := _grid_fault(mask))
     ]
     linked = design.linked(values)
     if "sigma" in design.parameters:
-        sigma = design.parameters["sigma"]
-        central = np.abs(sigma.rows[NORMAL_EFFECT]) < 1.5 if NORMAL_EFFECT in sigma.rows else slice(None)
-        least = float(sigma.link.inverse(sigma.linked(values)[central].min()))
+        least = _least_sigma(design.parameters, estimate)
         if (spacing := max(mask.spacing for mask in design.masks)) > least:
             doubts.append(
                 MaskWarning(
@@ -78,19 +78,15 @@ def mask_doubts(engine: Engine, values: Vector) -> list[FitWarning]:
     return doubts
 
 
-def size_doubts(design: SpatialDesign, caught: Vector, sizes: Vector) -> list[FitWarning]:
-    """A real-valued binomial N can end up to one animal below the catch, where nearly all are caught."""
-    if not (short := np.flatnonzero((sizes < caught) & (caught > 0))).size:
-        return []
-    unit = short[0]
-    least = caught[unit] / design.masks[design.session[unit]].area
-    return [
-        FitWarning(
-            f"N reached a boundary: the mask is estimated to hold {sizes[unit]:.4g} animals, but "
-            f"{caught[unit]:.0f} were caught. Take density there as {least:.4g} per hectare, the catch "
-            'over the area, and ignore its interval; or use distribution = "poisson".'
-        )
-    ]
+def _least_sigma(parameters: Parameters, estimate: Estimate) -> float:
+    """Among those that the data know, if any: that of a session with no catch says nothing of the mask."""
+    sigma = parameters["sigma"]
+    linked = sigma.linked(estimate.values)
+    se = estimate.se(parameters.widened("sigma", sigma.matrix)) * sigma.link.slope(linked)
+    real = sigma.link.inverse(linked)
+    central = np.abs(sigma.rows.get(NORMAL_EFFECT, np.zeros(len(real)))) < 1.5
+    known = central & (se < 2 * real)
+    return float(real[known if known.any() else central].min())
 
 
 def _grid_fault(mask: Mask) -> str | None:

@@ -164,7 +164,7 @@ def test_a_session_with_no_catch_puts_its_density_on_the_boundary():
     empty = replace(session, name="2", animals=(), detections=[], died=None, covariates={})
     with pytest.warns(sj.FitWarning, match=r"boundary.*session\[T.2\]"):
         fit = sj.fit(sj.Capthist([session, empty]), "D ~ session", mask=mask)
-    assert not fit.converged
+    assert (fit.converged, fit.at_boundary) == (True, ["D"])
     assert fit.coefficients["se"].isna().tolist() == [False, True, False, False]
     np.testing.assert_allclose(fit.coefficients["se"].dropna(), grid_fit().coefficients["se"], rtol=1e-3)
 

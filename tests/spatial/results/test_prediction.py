@@ -78,13 +78,3 @@ def test_the_conditional_likelihood_shares_density_among_groups_as_the_full_one_
 def test_an_average_pairs_only_predictors_that_occur_together():
     rows = sj.average([grid_fit("g0 ~ t"), grid_fit("g0 ~ T")]).loc["g0"]
     assert sorted(zip(rows["t"], rows["T"], strict=True)) == [(str(t + 1), t) for t in range(5)]
-
-
-def test_a_binomial_n_below_the_catch_is_flagged():
-    traps = sj.make_grid(7, 7, 30)
-    island = sj.make_mask(traps, 20, 15)
-    survey = sj.simulate(traps, D=10, g0=0.6, sigma=25, occasions=5, mask=island, seed=1)
-    with pytest.warns(sj.FitWarning) as caught:
-        sj.fit(survey, mask=island, distribution="binomial")
-    least = f"Take density there as {survey.n_animals / island.area:.4g} per hectare"
-    assert any(least in str(one.message) for one in caught)
