@@ -21,6 +21,7 @@ from secrjax.io.surveys.occasions import (
     with_start,
 )
 from secrjax.io.surveys.one_session import build_session
+from secrjax.io.surveys.shared_grids import doubt_shared_grids
 from secrjax.io.surveys.trap_files import Layout
 from secrjax.io.tables.dates import moment_text
 
@@ -77,6 +78,7 @@ def build_sessions(
                     name, records, rows[real], occasion, layout, shared[plan], extent, schedule, problems
                 )
             )
+    doubt_shared_grids([one for one in sessions if one])
     return sessions
 
 
@@ -134,7 +136,8 @@ def _doubt_daily_usage(layout: Layout, schedule: Schedule, dated: NDArray[np.flo
 def _enter_dates(name: str, layout: Layout, schedule: Schedule, occasions: int) -> None:
     span = sampled_span(layout, schedule)
     if span is None and layout.calendar is not None:
-        enter_dates(name, layout.calendar.starts[:occasions], layout.calendar.ends[:occasions])
+        as_written = np.argsort(layout.calendar.columns)[:occasions]
+        enter_dates(name, layout.calendar.starts[as_written], layout.calendar.ends[as_written])
     schedule.enter_dates(name, occasions)
     if span is not None:
         start, end = schedule.bounds(occasions)[[0, -1]]

@@ -28,6 +28,7 @@ CAPTURES = Schema(
     numeric=("occasion",),
     optional="session",
     instead={"occasion": "date", "detector": "x"},
+    more_names={"detector": "deploymentid"},
     ragged=True,
     sheet_option="captures_sheet",
 )

@@ -14,7 +14,7 @@ from secrjax.errors import DataError, listing
 from secrjax.io.problems import Problems, doubt
 from secrjax.io.surveys.effort.usage import TRUTH
 from secrjax.io.surveys.left_out import marks_no_capture, other_species, unidentified, without_id
-from secrjax.io.surveys.lookalikes import describes_a_picture, doubt_animal_columns
+from secrjax.io.surveys.lookalikes import doubt_animal_columns
 from secrjax.io.tables.covariates import (
     by_animal,
     enter_covariates,
@@ -39,12 +39,13 @@ class Records:
 
     A row has an `occasion` or a `moment`. An `empty` row only stands for its session and its time, as
     does one of another species, and a row that is not `sound` has been reported. The time of day
-    of an `untimed` row was not understood.
+    of an `untimed` row was not understood. The covariates `of_row` may differ among an animal's rows.
     """
 
     tables: list[Table]
     rows: pd.DataFrame
     covariates: dict[str, NDArray[Any]]
+    of_row: frozenset[str] = frozenset()
 
     def where(self, row: int) -> str:
         """The file and line of a row."""
@@ -71,7 +72,7 @@ class Records:
                 lambda i: self.where(rows[i]),
                 labels,
                 problems,
-                describes_a_picture(name),
+                name in self.of_row,
             )
             for name, values in self.covariates.items()
         }
@@ -93,18 +94,19 @@ def read_records(
     `counts` says that the detectors count an animal's visits.
     """
     named: list[list[Column]] = [[] for _ in tables]
+    of_row: set[str] = set()
     for own, table in zip(named, tables, strict=True):
         with problems.gathering():
             own += name_columns(table.spare(), covariates, "covariates", table)
             enter_covariates(table, own, "animal")
-            doubt_animal_columns(table, [one for one in own if one.name not in covariates], counts)
+            of_row |= doubt_animal_columns(table, [one for one in own if one.name not in covariates], counts)
     parts = [
         _rows(table, name, no_capture, by_date, others, problems)
         for table, name, others in zip(
             tables, sessions, other_species(tables, named, species, no_capture), strict=True
         )
     ]
-    records = Records(tables, pd.concat(parts, ignore_index=True), {})
+    records = Records(tables, pd.concat(parts, ignore_index=True), {}, frozenset(of_row))
     rows, style = records.rows, tables[0].style
     for role, merge in (("session", True), ("animal", False)):
         rows[role] = pd.Series(

@@ -45,11 +45,6 @@ _OF_A_PICTURE = re.compile(
 )
 
 
-def describes_a_picture(name: str) -> bool:
-    """Whether a column of captures is about the photograph, so that it differs among an animal's rows."""
-    return bool(_OF_A_PICTURE.fullmatch(key(name)))
-
-
 def doubt_detector_columns(table: Table, columns: list[Column], option: str, effort_is_settled: bool) -> None:
     """Warn of those of `columns`, in a table of traps or deployments, that may bear on effort."""
     found: dict[str, list[str]] = defaultdict(list)
@@ -101,18 +96,22 @@ def doubt_detector_columns(table: Table, columns: list[Column], option: str, eff
         )
 
 
-def doubt_animal_columns(table: Table, columns: list[Column], counts: bool) -> None:
+def doubt_animal_columns(table: Table, columns: list[Column], counts: bool) -> set[str]:
     """Warn of those of `columns`, read as covariates of the animal, that may be something else.
 
-    `counts` says that a row may stand for several detections or animals.
+    `counts` says that a row may stand for several detections or animals. Gives the names of the columns that
+    tell of the row and not of its animal.
     """
     spatial = bool(table.roles.keys() & {"detector", "x"})
     listed = bool(table.roles.keys() & {"occasion", "date"})
     option = "capture_columns" if spatial else "columns"
+    of_row: set[str] = set()
     for column in columns:
         values = set(column.cells[~is_missing(column.cells, table.style)])
         name, title = words(column.name), table.title(column.position) or column.position + 1
-        if not values or describes_a_picture(column.name):
+        again = "date" in table.roles and key(column.name) in ("date", "time", "datetime", "timestamp")
+        if not values or again or _OF_A_PICTURE.fullmatch(key(column.name)):
+            of_row.add(column.name)
             continue
 
         def keyword(role: str, title: str | int = title) -> str:
@@ -142,10 +141,12 @@ def doubt_animal_columns(table: Table, columns: list[Column], counts: bool) -> N
             )
         else:
             continue
+        of_row.add(column.name)
         doubt(
             f'{table.name}: "{column.name}" may hold {kind}, but was read as a covariate of the animal. '
             f"{remedy}. To keep the covariate without this warning, name it in `covariates`."
         )
+    return of_row
 
 
 def _time_role(column: Column, table: Table) -> str | None:

@@ -1,5 +1,6 @@
 """Covariates of the detector, with one value each or one for each occasion."""
 
+import json
 import re
 from dataclasses import replace
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from secrjax.errors import DataError, suggestion
-from secrjax.io import options
+from secrjax.io import account, options
 from secrjax.io.tables.covariates import enter_covariates, is_missing, typed
 from secrjax.io.tables.roles import key
 from secrjax.io.tables.table import Column, Table
@@ -54,6 +55,11 @@ def detector_covariates(table: Table, columns: list[Column], varying: Varying) -
         name: one for name, one in by_name.items() if not any(name in parts for parts in varying.values())
     }
     enter_covariates(table, list(plain.values()), "detector")
+    if stems := [name[:-2] for name in plain if name.endswith(".1") and f"{name[:-2]}.2" in plain]:
+        account.assume(
+            f"{stems[0]}.1, {stems[0]}.2, ... are separate covariates. If they are one, by occasion, give "
+            f"varying_covariates = {json.dumps(stems)}."
+        )
     for name, parts in varying.items():
         table.used_as(
             f"covariate of the detector, as {name} by occasion", *(by_name[one].position for one in parts)

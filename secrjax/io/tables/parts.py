@@ -74,19 +74,25 @@ def _part(file: Any, sheet: Any, option: str) -> Part:
 
 def _r_parts(file: Any, sheet: Any, schema: Schema, kinds: tuple[str, ...]) -> Any:
     found = r_objects(file, kinds, sheet, schema.sheet_option)
-    if len(found) > 1 and not any(one.strings("class")[:1] != ["data.frame"] for one in found.values()):
-        found = {name: one for name, one in found.items() if _is_such(one, schema)} or found
+    if len(found) > 1 and all(map(_is_plain, found.values())):
+        found = r_objects(
+            file, kinds, sheet, schema.sheet_option, lambda one: not _is_plain(one) or _is_such(one, schema)
+        )
     if len(found) == 1:
         return Part(file, next(iter(found)))
     lists = {name.rpartition("$")[0] for name in found}
     numbered = len({re.sub(r"\d+$", "#", name) for name in found}) == 1
-    plain = all(one.strings("class")[:1] == ["data.frame"] for one in found.values())
+    plain = all(map(_is_plain, found.values()))
     if len(lists) == 1 and lists != {""}:
         parts = {name.rpartition("$")[2]: Part(file, name) for name in found}
         return list(parts.values()) if list(parts) == [str(i + 1) for i in range(len(parts))] else parts
     if numbered and plain and schema.noun == "traps":  # oSCR's tdf1, tdf2, ...
         return [Part(file, name) for name in sorted(found, key=lambda name: (len(name), name))]
     return file if sheet is None else _part(file, sheet, schema.sheet_option)
+
+
+def _is_plain(value: RValue) -> bool:
+    return value.is_a("data.frame") and not (value.is_a("traps") or value.is_a("mask"))
 
 
 def _is_such(frame: RValue, schema: Schema) -> bool:

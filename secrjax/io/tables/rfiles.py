@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import warnings
+from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -26,10 +27,13 @@ def is_r_file(source: object) -> bool:
     return suffixes.of(source) in suffixes.R
 
 
-def r_objects(path: Any, kinds: tuple[str, ...], name: Any, option: str) -> dict[str, RValue]:
+def r_objects(
+    path: Any, kinds: tuple[str, ...], name: Any, option: str, suits: Callable[[RValue], bool] = bool
+) -> dict[str, RValue]:
     """The objects of the first of the classes `kinds` that the file has, or that the object `name` has.
 
     Lists are looked into where the file itself has none, and their parts are named as in `study$traps`.
+    Only those count that `suits` passes.
     """
     objects, file = _load(path), Path(path).name
     if name is not None:
@@ -37,7 +41,9 @@ def r_objects(path: Any, kinds: tuple[str, ...], name: Any, option: str) -> dict
     searched = objects
     for _ in range(_DEEPEST + 1):
         for kind in kinds:
-            if found := {title: value for title, value in searched.items() if value.is_a(kind)}:
+            if found := {
+                title: value for title, value in searched.items() if value.is_a(kind) and suits(value)
+            }:
                 return found
         searched = _parts(searched)
     raise DataError(

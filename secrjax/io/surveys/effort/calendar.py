@@ -1,6 +1,6 @@
 """Columns of usage that are headed by dates, and the effort that they give on each occasion."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +14,10 @@ _UNBROKEN = 1.5  # a gap of more usual steps than this is a break in sampling
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
-    """The moment at which each column of usage starts, in rising order."""
+    """The moment at which each column of usage starts, in rising order; `columns` says which that is."""
 
     starts: NDArray[np.float64]
+    columns: NDArray[np.intp]
 
     @property
     def step(self) -> float:
@@ -32,26 +33,31 @@ class Calendar:
 
     def starting_like(self, start: float) -> "Calendar":
         """Dates without a time begin at the hour of `start`, so that a column may stand for a night."""
-        return self if (self.starts % 1).any() else Calendar(self.starts + start % 1)
+        return self if (self.starts % 1).any() else replace(self, starts=self.starts + start % 1)
 
     def pooled(self, usage: NDArray[np.float64], edges: NDArray[np.float64]) -> NDArray[np.float64]:
         """The mean of `usage` over each occasion between `edges`. Days without a column count as zero."""
         knots = np.maximum.accumulate(np.column_stack([self.starts, self.ends]).ravel())
         gained = np.zeros((len(usage), len(knots)))
-        gained[:, 1::2] = usage * (self.ends - self.starts)
+        gained[:, 1::2] = usage[:, self.columns] * (self.ends - self.starts)
         totals = np.array([np.interp(edges, knots, row) for row in gained.cumsum(axis=1)])
         return np.round(np.diff(totals) / np.diff(edges), 9) + 0.0
 
 
-def by_date(table: Table, columns: list[Column]) -> tuple[list[Column], Calendar | None]:
-    """The columns in the order of the dates that head them, with those dates; else as they are."""
+def calendar_of(table: Table, columns: list[Column]) -> Calendar | None:
+    """The dates that head the columns, if each has one of its own."""
     starts = header_dates([column.name for column in columns], table.style) if len(columns) > 1 else None
     if starts is None:
-        return columns, None
+        return None
     if len(set(starts)) < len(starts):
         doubt(
             f"{table.name}: a date heads two columns of usage, so each column was taken as an occasion, in "
             "order."
         )
-        return columns, None
-    return [columns[place] for place in np.argsort(starts)], Calendar(np.sort(starts))
+        return None
+    if (back := np.diff(starts) < 0).any():
+        doubt(
+            f'{table.name}: the column "{columns[back.argmax() + 1].name}" follows a later date. Numbered '
+            "occasions go by the order of the columns, and dates by their headings; check them."
+        )
+    return Calendar(np.sort(starts), np.argsort(starts))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from secrjax.errors import listing
 from secrjax.io import account
 from secrjax.io.problems import Problems, counted, doubt
-from secrjax.io.surveys.effort.calendar import Calendar, by_date
+from secrjax.io.surveys.effort.calendar import Calendar, calendar_of
 from secrjax.io.tables.covariates import is_missing
 from secrjax.io.tables.numbers import to_numbers
 from secrjax.io.tables.roles import key
@@ -40,7 +40,7 @@ def read_usage(
     With `blank_is_unset`, a missing value is the usual way to say that a detector was not set.
     """
     table.used_as("usage", *(column.position for column in columns))
-    columns, calendar = by_date(table, columns)
+    calendar = calendar_of(table, columns)
     values = _values(table, columns, occasions, problems, blank_is_unset)
     if calendar is not None and values.shape[1] == len(columns):
         return Usage(values, calendar=calendar)

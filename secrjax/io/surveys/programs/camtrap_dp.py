@@ -32,6 +32,7 @@ _OF_DETECTOR = ("baituse", "featuretype", "habitat")
 _STANDARD = re.compile(
     r"(observation|deployment|location|event|media|sequence|taxon|camera|classifi|individual|bbox|behavio|"
     r"count|coordinate|timestamp|setup|detectiondistance)\w*|tags|comments|array|id|start|end|session"
+    r"|speed|distance|radius|angle"
 )
 _SEQUENCE = 120 / 86_400  # days between pictures of one event, where nothing else joins them
 _PRECISE = 100  # metres
