@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 from numpy.typing import NDArray
 
 from secrjax.design.parameters import Vector
@@ -29,6 +29,10 @@ class Core(eqx.Module):
     @abstractmethod
     def log_terms(self, values: Float[Array, " coefficient"]) -> Float[Array, " history"]:
         """The log probability of each history, given that its animal is in the data."""
+
+    def admits(self, values: Float[Array, " coefficient"]) -> Bool[Array, ""]:
+        """Whether the data could arise at all. A likelihood may stay finite a little beyond that."""
+        return jnp.array(True)
 
 
 class Objective(ABC):

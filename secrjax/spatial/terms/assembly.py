@@ -105,3 +105,11 @@ class SpatialCore(Core):
         this = jax.tree.map(jnp.asarray, self)
         animal, seen, _ = this.assembly.log_probabilities(this.logs(values), values)
         return animal - seen[this.assembly.unit] + this.assembly.animal_constant
+
+    def admits(self, values: Float[Array, " coefficient"]) -> Bool[Array, ""]:
+        """A binomial population holds at least the animals that were caught."""
+        if self.assembly.form != "binomial":
+            return super().admits(values)
+        this = jax.tree.map(jnp.asarray, self)
+        log_size = this.assembly.log_probabilities(this.logs(values), values)[2]
+        return (jnp.exp(log_size) >= this.assembly.count).all()
