@@ -51,13 +51,14 @@ def ground_per_cell(xy: NDArray[np.float64], spacing: float) -> float:
         return 1.0
     sides = corners - np.roll(corners, 1, axis=1)
     areas = np.abs(np.linalg.det(sides[:, :2]))
-    areas = areas[(np.linalg.norm(sides, axis=2).max(axis=1) <= _WIDEST_STEP) & (areas > 0.5)]
-    if len(areas) < max(len(near) / 2, 4):
+    longest = np.where(areas > 0.5, np.linalg.norm(sides, axis=2).max(axis=1), np.inf)
+    local, small = areas[longest <= _WIDEST_STEP], areas[longest <= _WIDEST_STEP / 2]
+    if len(local) < max(len(near) / 2, 4):
         return 1.0
-    low, middle, high = np.quantile(areas, (0.25, 0.5, 0.9))
+    low, middle, high = np.quantile(local, (0.02, 0.5, 0.9))
     if low > 1.03 or high < 0.97:
         return float(middle)
-    return float(areas.mean()) if len(near) >= 100 and areas.mean() > _RIDDLED else 1.0
+    return float(small.mean()) if len(small) >= 1.4 * len(near) >= 140 and small.mean() > _RIDDLED else 1.0
 
 
 def grid_problems(

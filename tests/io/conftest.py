@@ -1,4 +1,5 @@
 import warnings
+from pathlib import Path
 
 import pytest
 
@@ -37,3 +38,9 @@ def read(write):
         )
 
     return read
+
+
+@pytest.fixture
+def files():
+    """The folder of R's files, which the scripts beside them wrote."""
+    return Path(__file__).parent / "files"

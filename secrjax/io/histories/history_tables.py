@@ -13,6 +13,7 @@ from secrjax.data.columns import sorted_labels
 from secrjax.data.limits import MOST_OCCASIONS
 from secrjax.errors import DataError, LimitError, listing
 from secrjax.io import options
+from secrjax.io.histories.unsampled import DOT
 from secrjax.io.problems import Problems, doubt
 from secrjax.io.tables.roles import Schema, find_column, key
 from secrjax.io.tables.table import DATE, Cells, Table, are_row_numbers, mapped, mostly
@@ -36,7 +37,8 @@ def history_symbols(table: Table, schema: Schema, problems: Problems) -> tuple[T
     else:
         columns = [] if "history" in roles else _occasion_columns(table, schema)
     if columns:
-        symbols = _fill_blanks(table, mapped(table.cells[:, columns], _symbol))
+        symbols = mapped(table.cells[:, columns], _symbol)
+        symbols = _fill_blanks(table, np.where((symbols == "NA").all(axis=0), DOT, symbols))
         roles |= {f"occasion {column}": column for column in columns}
     else:
         roles["history"] = roles["history"] if "history" in roles else _string_column(table)
@@ -104,7 +106,7 @@ def _occasion_columns(table: Table, schema: Schema) -> list[int]:
         one.position
         for one in table.spare()
         if key(one.name) not in schema.reserved
-        and (mostly(one.cells, lambda text: len(_symbol(text)) == 1) or not any(one.cells))
+        and (mostly(one.cells, lambda text: len(_symbol(text)) == 1) or set(one.cells) in ({""}, {"NA"}))
     ]
     series: dict[str, list[int]] = {}
     for column in coded:
@@ -119,7 +121,9 @@ def _occasion_columns(table: Table, schema: Schema) -> list[int]:
         return ordered if all(len(one) == 1 for one in numbers) else longest
     held = {i: set(map(_symbol, set(table.cells[:, i]))) for i in coded}
     symbols = {"1"}.union(*(values for values in held.values() if "0" in values))
-    coded = [i for i in coded if held[i] & symbols]
+    sampled = [i for i in coded if held[i] & symbols]
+    idle = [i for i in coded if held[i] in ({"."}, {"NA"}) and sampled and sampled[0] < i < sampled[-1]]
+    coded = sorted({*sampled, *idle})
     coded = [i for i in coded if len(table) < 3 or not are_row_numbers(table.cells[:, i])]
     runs = [
         [column for _, column in run] for _, run in groupby(enumerate(coded), lambda pair: pair[1] - pair[0])

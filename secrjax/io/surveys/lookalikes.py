@@ -52,9 +52,7 @@ def doubt_detector_columns(table: Table, columns: list[Column], option: str, eff
     series = _binary_series(columns, table)
     for column in columns:
         name = words(column.name)
-        if _FAILED.search(name) and (
-            _is_dated(column) or _is_numeric(column) or len(name.split()) == 1 or "problem" in name
-        ):
+        if _names_failure(column):
             found["failure"].append(column.name)
         elif _is_dated(column) or mostly(column.cells, is_clock):
             found["time"].append(column.name)
@@ -147,6 +145,16 @@ def doubt_animal_columns(table: Table, columns: list[Column], counts: bool) -> s
             f"{remedy}. To keep the covariate without this warning, name it in `covariates`."
         )
     return of_row
+
+
+def _names_failure(column: Column) -> bool:
+    """Words such as "gap" and "off" also describe habitat, so they count only beside a word of time."""
+    name = words(column.name)
+    if not (found := _FAILED.search(name)):
+        return False
+    if found[1] in ("gap", "off", "down", "fault") and name != found[1]:
+        return _is_dated(column) or bool(re.search(r"\b(days?|nights?|hours?|time)\b", name))
+    return _is_dated(column) or _is_numeric(column) or name == found[0] or found[1] == "problem"
 
 
 def _time_role(column: Column, table: Table) -> str | None:

@@ -39,7 +39,7 @@ NAMES = {
     "died": "died dead death",
     "state": "state stratum",
 }
-_NEVER_A_ROLE = ("sex", "age", "weight", "mass", "notes", "comments", "usage", "effort")
+_NEVER_A_ROLE = ("sex", "age", "weight", "mass", "notes", "comments", "usage", "effort", "observationid")
 _PERHAPS_SESSION = ("year", "season")
 _SUFFIX = re.compile(r"(?<=..)(id|no|nr|num|number|name|code)$")
 _MISSPELT = 1000  # the rank of a name that is only near a known one

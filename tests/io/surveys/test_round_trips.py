@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import secrjax as sj
 
-FILES = Path(__file__).parent / "files"
+FILES = Path(__file__).parents[1] / "files"
 NAMES = ["007", "7x", "bear 1", "Zoë", "#3", "a,b", "NONE", 'six"', "O'Hara", "1.50"]
 
 

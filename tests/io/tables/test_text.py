@@ -17,3 +17,22 @@ def test_a_guessed_code_page_is_stated(write):
     with pytest.warns(sj.DataWarning, match="`encoding`"):
         read_text(write("cyrillic.txt", "медведь бурый\n".encode("cp1251")))
     assert read_text(write("cyrillic.txt", "медведь\r".encode("cp1251")), "cp1251") == "медведь\n"
+
+
+@pytest.mark.parametrize(
+    ("word", "page"), [("雌", "gbk"), ("熊", "cp932"), ("Çağ", "cp1254"), ("łąka", "cp1250"), ("곰", "cp949")]
+)
+def test_a_short_file_is_in_the_systems_own_code_page(write, monkeypatch, word, page):
+    monkeypatch.setattr("locale.getpreferredencoding", lambda *_: page)
+    with pytest.warns(sj.DataWarning, match=page):
+        assert read_text(write("short.txt", f"1,{word},2".encode(page))) == f"1,{word},2"
+
+
+@pytest.mark.parametrize(
+    ("word", "page"),
+    [("雌性,雄性", "gbk"), ("メス,雄", "cp932"), ("dişi,ayı", "cp1254"), ("雌性,公", "cp950")],
+)
+def test_common_words_show_their_code_page_on_any_system(write, monkeypatch, word, page):
+    monkeypatch.setattr("secrjax.io.tables.code_pages._system_page", lambda: None)
+    with pytest.warns(sj.DataWarning, match=page):
+        assert read_text(write("short.txt", f"1,{word},2".encode(page))) == f"1,{word},2"

@@ -123,7 +123,10 @@ def _arranged(grid: Grid, name: str, unit: str, detectors: int, style: options.S
     rows, lines = grid.rows[skip:], grid.lines[skip:]
     first = rows[0]
     counting = any(
-        first[at:] == [str(i + base) for i in range(len(first) - at)] for at in (0, 1) for base in (0, 1)
+        first[at:] == [str(i + base) for i in range(len(first) - at)]
+        for at in (0, 1)
+        for base in (0, 1)
+        if len(first) > at + 1
     )
     headed = len(rows) > 1 and (
         not all(map(_is_effort, first[width > 1 :]))

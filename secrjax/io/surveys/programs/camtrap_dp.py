@@ -24,8 +24,8 @@ from secrjax.io.tables.roles import Schema, find_column, key
 from secrjax.io.tables.sources import load_table
 from secrjax.io.tables.table import Cells, Table, mapped
 
-_OBSERVATIONS = Schema("observations", "capture_columns", (), ("detector", "animal"), headed=True)
-_DEPLOYMENTS = Schema("deployments", "trap_columns", (), ("x", "y"), headed=True)
+_OBSERVATIONS = Schema("observations", "capture_columns", (), headed=True)
+_DEPLOYMENTS = Schema("deployments", "trap_columns", (), headed=True)
 _OF_ANIMAL = ("scientificname", "sex", "lifestage")
 _OF_DETECTOR = ("baituse", "featuretype", "habitat")
 # The standard's other fields. A column that is not among them is the study's own, and a covariate.
