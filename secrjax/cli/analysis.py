@@ -12,7 +12,7 @@ from secrjax.api.runs import combinations
 from secrjax.errors import DataError, SecrjaxError, suggestion
 from secrjax.io.gis.masks import make_mask, read_mask
 from secrjax.io.histories.reader import read_histories
-from secrjax.io.paths import resolve_paths
+from secrjax.io.paths import resolve_model_paths, resolve_paths
 from secrjax.io.problems import Problems
 from secrjax.io.surveys.capthist import read_capthist
 from secrjax.io.tables.text import read_text
@@ -95,13 +95,15 @@ class Config:
 
     def _models(self, table: dict[str, Any], number: int) -> dict[str, Model]:
         options = dict(self.check_keys(table, ["name", "formulas", "combine", *OPTIONS], "[[model]]"))
+        options = resolve_model_paths(options, self.path.parent)
         name, formulas = options.pop("name", None), options.pop("formulas", [])
         combine = options.pop("combine", None)
         try:
             model = Model(*(formulas if isinstance(formulas, list) else [formulas]), **options)
             if combine is None:
                 return {str(name or f"model{number}"): model}
-            found = combinations(model, **self.check_keys(combine, combine, "combine"))
+            combine = resolve_model_paths(self.check_keys(combine, combine, "combine"), self.path.parent)
+            found = combinations(model, **combine)
             return {f"{name or ''} {label}".strip(): one for label, one in found.items()}
         except SecrjaxError as error:
             raise DataError(f"{self.about(name or number)}: {error}") from None

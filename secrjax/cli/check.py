@@ -33,6 +33,7 @@ def run(path: Path) -> int:
         problem.start()
         if obstacle := problem.obstacle():
             obstacles.append(obstacle)
+        obstacles.extend(problem.cautions())
 
     obstacles: list[str] = []
     with collecting() as doubts:

@@ -21,6 +21,7 @@ class Mask:
 
     `buffer` is the distance from the detectors out to which the mask was built, where that is known.
     `habitat` is the polygon (as well-known text) to which it was clipped, where there was one.
+    A linear mask has `lines` (as well-known text); its cells are lengths of `spacing` metres along them.
     """
 
     xy: NDArray[np.float64]
@@ -30,6 +31,7 @@ class Mask:
     buffer: float | None = None
     habitat: str | None = None
     crs: str | None = None
+    lines: str | None = None
 
     def __post_init__(self) -> None:
         xy = frozen(self.xy, float)
@@ -42,12 +44,12 @@ class Mask:
 
     @property
     def cell_area(self) -> float:
-        """The area of one cell, in hectares."""
-        return self.spacing**2 / SQUARE_METRES_PER_HECTARE
+        """The area of one cell, in hectares; on a linear mask, its length in kilometres."""
+        return self.spacing / 1000 if self.lines else self.spacing**2 / SQUARE_METRES_PER_HECTARE
 
     @property
     def area(self) -> float:
-        """The area of the mask, in hectares."""
+        """The area of the mask, in hectares; of a linear mask, its length in kilometres."""
         return self.cell_area * len(self)
 
     def __len__(self) -> int:
@@ -55,13 +57,18 @@ class Mask:
 
     def __repr__(self) -> str:
         covariates = f"; covariates: {listing(self.covariates)}" if self.covariates else ""
-        return f"Mask({len(self):,} cells of {self.spacing:g} m, {self.area:,.6g} ha{covariates})"
+        size = f"{self.area:,.6g} {'km of lines' if self.lines else 'ha'}"
+        return f"Mask({len(self):,} cells of {self.spacing:g} m, {size}{covariates})"
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a cell: x, y and the covariates."""
         import pandas as pd
 
         return pd.DataFrame({"x": self.xy[:, 0], "y": self.xy[:, 1], **self.covariates})
+
+
+def density_unit(mask: Mask) -> str:
+    return "animals per kilometre" if mask.lines else "animals per hectare"
 
 
 class MasksInOrder(dict[str, Mask]):

@@ -41,12 +41,17 @@ class Design:
     In `rows`, a numeric column is a covariate, and a text or Categorical column is a factor. A
     factor's levels are those that occur: sorted, or in the Categorical's order. Without `intercept`,
     only differences between rows matter: the constant column is left out after the factors have been
-    coded against it, and the others are centred. With `drop_aliased`, a column that adds nothing is left
-    out, for designs whose cells cannot all occur.
+    coded against it, and the others are `centred`, unless that is turned off. With `drop_aliased`, a
+    column that adds nothing is left out, for designs whose cells cannot all occur.
     """
 
     def __init__(
-        self, formula: Formula, rows: pd.DataFrame, intercept: bool = True, drop_aliased: bool = False
+        self,
+        formula: Formula,
+        rows: pd.DataFrame,
+        intercept: bool = True,
+        drop_aliased: bool = False,
+        centred: bool = True,
     ) -> None:
         formula.require_known([str(name) for name in rows.columns])
         self.formula = formula
@@ -66,8 +71,9 @@ class Design:
         if len(kept) < len(names):
             self._kept, raw = kept, raw[:, kept]
         self.names = tuple(names[column] for column in kept)
-        self._origin = 0.0 if intercept else raw.mean(axis=0)
-        self.transform = self._orthonormalise(raw if intercept else raw - self._origin)
+        centred &= not intercept
+        self._origin = raw.mean(axis=0) if centred else 0.0
+        self.transform = self._orthonormalise(raw - self._origin if centred else raw)
 
     def matrix(self, rows: pd.DataFrame) -> NDArray[np.float64]:
         """The working design matrix of `rows`."""

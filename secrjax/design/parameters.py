@@ -124,6 +124,7 @@ class Parameters(Mapping[str, Parameter]):
         terms: str | None = None,
         intercept: bool = True,
         drop_aliased: bool = False,
+        centred: bool = True,
     ) -> Parameter:
         """Learn a parameter's design on `rows`, which should be just those that the likelihood uses.
 
@@ -142,7 +143,7 @@ class Parameters(Mapping[str, Parameter]):
                 raise ModelError(f"{name} is fixed at {value}, outside its range of {low} to {high}.")
             offset = _linked_within_bounds(link, value)
         formula = parse(name, "0" if fixed else terms or self._model.formulas.get(name, "1"))
-        design = Design(formula, rows, intercept, drop_aliased)
+        design = Design(formula, rows, intercept, drop_aliased, centred)
         used = [column for column in rows.columns if str(column).removesuffix(" (raw)") in formula.variables]
         columns = slice(self.size, self.size + len(design.names))
         self._parameters[name] = Parameter(

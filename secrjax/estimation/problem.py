@@ -47,6 +47,11 @@ class Problem(ABC):
         return True
 
     @property
+    def smooth(self) -> bool:
+        """False if its likelihood has kinks, which a batch of refits cannot climb over."""
+        return True
+
+    @property
     def tied(self) -> dict[str, str]:
         """Parameters of richer models that this one holds equal to one of its own."""
         return {}
@@ -146,6 +151,10 @@ class Problem(ABC):
     def obstacle(self) -> str | None:
         """Why the data cannot identify the model, if that is plain without fitting it."""
         return None
+
+    def cautions(self) -> list[str]:
+        """Doubts that are plain without fitting, but do not stop a fit."""
+        return []
 
     def review(self, estimate: Estimate, objective: Objective) -> list[FitWarning]:
         """The family's own doubts about a fit."""

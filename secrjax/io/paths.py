@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-_FILES = ("captures", "traps", "usage", "deployments", "histories", "file", "habitat", "exclude")
+_FILES = ("captures", "traps", "usage", "deployments", "histories", "file", "habitat", "exclude", "lines")
 _FILE_OR_VALUES = ("occasion_covariates", "session_covariates")
 _SPATIAL_OR_HISTORY_DATA = ("captures", "histories")
 
@@ -31,3 +31,16 @@ def resolve_paths(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     if not any(key in table for key in _SPATIAL_OR_HISTORY_DATA):
         keys.append("covariates")  # files in [mask], but names in [data]
     return {key: resolved(value) if key in keys else value for key, value in table.items()}
+
+
+def resolve_model_paths(options: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The same for the options of a `[[model]]`, or for the lists of them that it combines."""
+
+    def resolved(value: Any) -> Any:
+        if isinstance(value, list):
+            return [resolved(one) for one in value]
+        return resolve_paths(value, folder) if isinstance(value, dict) else value
+
+    return {
+        key: resolved(value) if key in ("distance", "cost_mask") else value for key, value in options.items()
+    }

@@ -52,7 +52,7 @@ def refit_many(
 
 
 class _Worker:
-    """Refits one group of replicates. Mixtures and fits on a boundary take the full search, one by one."""
+    """Refits one group of replicates. Mixtures, kinks and fits on a boundary take the full search."""
 
     def __init__(
         self,
@@ -66,7 +66,9 @@ class _Worker:
         compute = problem.compute
         self.size = 4 if compute.on_cpu and compute.device != "gpu" else 64
         self._pilots, self._replicates = seeds[:PILOTS], len(seeds)
-        batched = estimate.regular and len(estimate.values) and not problem.latent_classes()
+        batched = (
+            estimate.regular and len(estimate.values) and problem.smooth and not problem.latent_classes()
+        )
         self.batches = self._lay_out() if batched else None
 
     def __call__(self, seeds: Sequence[np.random.SeedSequence]) -> list[Any]:

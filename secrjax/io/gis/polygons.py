@@ -1,4 +1,4 @@
-"""Polygons from GIS files, in the coordinate system of the detectors."""
+"""Polygons and lines from GIS files, in the coordinate system of the detectors."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -79,8 +79,8 @@ def reconcile(name: str, crs: str | None, theirs: Any, xy: NDArray[np.float64], 
     return transformer
 
 
-def read_features(source: Any, option: str, layer: Any = None) -> Features:
-    """The polygons in a file, a table `{file, layer}`, a shapely geometry or a GeoDataFrame."""
+def read_features(source: Any, option: str, layer: Any = None, lines: bool = False) -> Features:
+    """Polygons, or `lines`, from a file, a table `{file, layer}`, a shapely geometry or a GeoDataFrame."""
     if isinstance(source, dict) and "file" in source and source.keys() <= {"file", "layer"}:
         source, layer = source["file"], source.get("layer")
     if is_path(source):
@@ -94,19 +94,23 @@ def read_features(source: Any, option: str, layer: Any = None) -> Features:
             f"`{option}`", np.array(list(source.geometry), object), columns, defined_crs(source.crs)
         )
     else:
-        raise options.wrong(option, "a shapely polygon or the path of a GIS file", source)
-    areal = shapely.get_dimensions(features.shapes) == 2
-    areal &= ~shapely.is_empty(features.shapes)
-    if not areal.any():
-        raise DataError(f"{features.name} holds no polygons. Give areas, not points or lines.")
-    if not areal.all():
-        omit(
-            f"{features.name}: features {listing(np.flatnonzero(~areal) + 1)} are not polygons, and were "
-            "left out."
+        kind = "line" if lines else "polygon"
+        raise options.wrong(option, f"a shapely {kind} or the path of a GIS file", source)
+    usable = shapely.get_dimensions(features.shapes) == (1 if lines else 2)
+    usable &= ~shapely.is_empty(features.shapes)
+    if not usable.any():
+        wanted = (
+            "lines. Give lines, not points or areas" if lines else "polygons. Give areas, not points or lines"
         )
-    attributes = {name: values[areal] for name, values in features.attributes.items()}
+        raise DataError(f"{features.name} holds no {wanted}.")
+    if not usable.all():
+        omit(
+            f"{features.name}: features {listing(np.flatnonzero(~usable) + 1)} are not "
+            f"{'lines' if lines else 'polygons'}, and were left out."
+        )
+    attributes = {name: values[usable] for name, values in features.attributes.items()}
     return replace(
-        features, shapes=shapely.make_valid(shapely.force_2d(features.shapes[areal])), attributes=attributes
+        features, shapes=shapely.make_valid(shapely.force_2d(features.shapes[usable])), attributes=attributes
     )
 
 

@@ -1,7 +1,7 @@
 """The design of density over cells, sessions and groups.
 
 Log density is a *surface* over the cells plus a *level* for each stratum (a session and group).
-Strata share a surface unless their masks differ or a term crosses cells with strata.
+Strata share a surface unless their masks or terrains differ, or a term crosses cells with strata.
 """
 
 from collections.abc import Sequence
@@ -28,12 +28,16 @@ _CELLS_FOR_A_LEVEL = 50
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Cells, their areas in hectares, and the working design of log density (no columns if flat)."""
+    """Cells, their areas in hectares, and the working design of log density (no columns if flat).
+
+    On a linear mask the areas are kilometres. `terrain` says which of a `Distance`'s lies under the cells.
+    """
 
     xy: NDArray[np.float64]
     area: NDArray[np.float64]
     design: NDArray[np.float64]
     spacing: float
+    terrain: int = 0
 
     def coarsened(self, factor: int) -> "Surface":
         """Squares of `factor` by `factor` cells as single cells, at their centroids."""
@@ -42,22 +46,29 @@ class Surface:
         area = np.bincount(square, self.area).astype(float)
         means = [np.bincount(square, self.area * column) / area for column in (*self.xy.T, *self.design.T)]
         table = np.column_stack(means)
-        return Surface(table[:, :2], area, table[:, 2:], self.spacing * factor)
+        return Surface(table[:, :2], area, table[:, 2:], self.spacing * factor, self.terrain)
 
 
 class DensityDesign:
-    """`strata` holds each stratum's predictors, and `masks` its mask."""
+    """`strata` holds each stratum's predictors, `masks` its mask and `terrains` any terrain."""
 
     surfaces: list[Surface]
     level: NDArray[np.float64]
 
     def __init__(
-        self, formula: Formula, cell_names: list[str], strata: pd.DataFrame, masks: Sequence[Mask]
+        self,
+        formula: Formula,
+        cell_names: list[str],
+        strata: pd.DataFrame,
+        masks: Sequence[Mask],
+        terrains: Sequence[int] | None = None,
     ) -> None:
         self.formula, self.cell_names, self.strata, self.masks = formula, cell_names, strata, masks
         crossed = {name for term in formula.term_variables if term & set(cell_names) for name in term}
         keys = strata[[name for name in strata.columns if name in crossed]]
-        self.surface_of_stratum = distinct(keys.assign(**{" mask": [id(mask) for mask in masks]}))[0]
+        self._terrains = terrains or [0] * len(masks)
+        grounds = {" mask": [id(mask) for mask in masks], " terrain": self._terrains}
+        self.surface_of_stratum = distinct(keys.assign(**grounds))[0]
         self._leaders = np.unique(self.surface_of_stratum, return_index=True)[1]
 
     def learn(self, parameters: Parameters, relative: bool, compute: Compute) -> None:
@@ -71,7 +82,7 @@ class DensityDesign:
         if not self.cell_names:
             self.parameter = parameters.add("D", LOG, self.strata, intercept=not relative)
             self.level = self.parameter.matrix
-            self.surfaces = [self._surface(self.masks[first], None) for first in self._leaders]
+            self.surfaces = [self._surface(first, self.masks[first], None) for first in self._leaders]
             return
         cells = sum(len(self.masks[first]) for first in self._leaders)
         columns = len(terms) + sum(term.k or DEFAULT_K[len(term.variables)] for term in self.formula.smooths)
@@ -88,7 +99,7 @@ class DensityDesign:
         )
         blocks = np.split(self.parameter.matrix, np.cumsum([len(rows) for rows in whole + samples]))
         self.surfaces = [
-            self._surface(self.masks[first], block)
+            self._surface(first, self.masks[first], block)
             for first, block in zip(self._leaders, blocks, strict=False)
         ]
         self.level = np.zeros((len(self.masks), blocks[0].shape[1]))
@@ -99,7 +110,9 @@ class DensityDesign:
     def surface_on(self, surface: int, region: Mask) -> Surface:
         """The same surface over other cells."""
         rows = self.rows(self._leaders[surface], region) if self.cell_names else None
-        return self._surface(region, None if rows is None else self.parameter.design.matrix(rows))
+        return self._surface(
+            self._leaders[surface], region, None if rows is None else self.parameter.design.matrix(rows)
+        )
 
     def log_density(
         self, stratum: int, values: NDArray[np.float64], surface: Surface | None = None
@@ -144,7 +157,8 @@ class DensityDesign:
         raw = {raw_name(name): xy[:, axis] for axis, name in enumerate("xy") if name in smoothed}
         return {name: columns[name] for name in COORDINATES if name in self.cell_names} | raw
 
-    @staticmethod
-    def _surface(mask: Mask, design: NDArray[np.float64] | None) -> Surface:
+    def _surface(self, stratum: int, mask: Mask, design: NDArray[np.float64] | None) -> Surface:
         design = np.zeros((len(mask), 0)) if design is None else design
-        return Surface(mask.xy, np.full(len(mask), mask.cell_area), design, mask.spacing)
+        return Surface(
+            mask.xy, np.full(len(mask), mask.cell_area), design, mask.spacing, self._terrains[stratum]
+        )

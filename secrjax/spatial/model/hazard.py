@@ -1,5 +1,7 @@
 """A detection function with its links and its type of detector."""
 
+import math
+
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -7,6 +9,7 @@ from jaxtyping import Array, Float
 from secrjax.design.links import Link
 from secrjax.spatial.model.detection_functions import DetectionFunction
 from secrjax.spatial.model.detectors import Detector
+from secrjax.spatial.model.numerics import LOG_ZERO, log_floor
 
 
 class Kernel(eqx.Module):
@@ -19,7 +22,14 @@ class Kernel(eqx.Module):
     def real(self, linked: Float[Array, "parameter *pair"]) -> list[Array]:
         return [link.traced_inverse(own) for link, own in zip(self.links, linked, strict=True)]
 
+    def hazard(self, squared_distance: Array, real: list[Array]) -> tuple[Array, Array]:
+        """In the detection function's two parts. An infinite distance gives none, whatever the function."""
+        reached = squared_distance != jnp.inf
+        hazard, remainder = self.detectfn.hazard(jnp.where(reached, squared_distance, 1), *real)
+        none = math.exp(log_floor(hazard))
+        return jnp.where(reached, hazard, none), jnp.where(reached, remainder, LOG_ZERO)
+
 
 def log_hazards(kernel: Kernel, squared_distance: Float[Array, " pair"], linked: Array) -> Array:
-    hazard, remainder = kernel.detectfn.hazard(squared_distance, *kernel.real(linked.T))
+    hazard, remainder = kernel.hazard(squared_distance, kernel.real(linked.T))
     return jnp.log(hazard) + remainder
