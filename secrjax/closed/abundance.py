@@ -3,7 +3,6 @@
 Either way the link scale is log(N - n), so that no interval reaches below the number caught.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from secrjax.closed.design import ClosedDesign
-from secrjax.closed.scores import never_scores
+from secrjax.closed.scores import log_never
 from secrjax.design.links import LOG
 from secrjax.design.parameters import Quantity, Vector
 from secrjax.design.rows import Indices
+from secrjax.estimation.delta import log_with_jacobian, moved, value_of
 from secrjax.estimation.tables import normal_quantile
 
 NONE_UNSEEN = 0.05
@@ -29,18 +29,19 @@ def size_quantity(
 ) -> Quantity:
     """N for each of `rows`, summed over its profiles, of which `caught` animals were caught."""
     member = (row_of_profile == np.arange(len(rows))[:, None]).astype(float)
-    parts = _parameter(design, caught) if design.full else _horvitz_thompson(design, caught)
 
     def linked(values: Vector) -> Linked:
-        logs, jacobian = parts(values)
-        logs = np.where(member > 0, logs, -np.inf)
-        totals = np.logaddexp.reduce(logs, axis=1)
-        shares = np.exp(logs - np.where(np.isfinite(totals), totals, 0)[:, None])
-        return totals, shares @ jacobian
+        if not design.full:
+            unseen = caught[:, None] * _odds(log_never(design, values))
+        elif design.parameters["N"].fixed:
+            unseen = moved(design.known_unseen(caught), design.unseen_matrix)
+        else:  # no search tells a smaller number from 0
+            unseen = np.exp(moved((design.unseen_matrix @ values).clip(-500, 500), design.unseen_matrix))
+        return log_with_jacobian(member @ unseen)
 
     def binomial_variance(values: Vector) -> Vector:
         """Σ (1 - p*) / p*² over the animals caught (Huggins 1989), moved to the link scale."""
-        odds = _odds(never_scores(design, values)[0])
+        odds = _odds(value_of(log_never(design, values)))
         unseen = member @ (caught * odds)
         return member @ (caught * odds * (1 + odds)) / np.where(unseen > 0, unseen, 1) ** 2
 
@@ -67,25 +68,10 @@ def withheld(quantity: Quantity) -> Quantity:
     )
 
 
-def _parameter(design: ClosedDesign, caught: Vector) -> Callable[[Vector], Linked]:
-    with np.errstate(divide="ignore"):
-        offset = np.log(design.known_unseen(caught)) if design.parameters["N"].fixed else 0.0
-    return lambda values: (design.unseen_matrix @ values + offset, design.unseen_matrix)
-
-
-def _horvitz_thompson(design: ClosedDesign, caught: Vector) -> Callable[[Vector], Linked]:
-    def parts(values: Vector) -> Linked:
-        never, gradient = never_scores(design, values)
-        odds = _odds(never)
-        with np.errstate(divide="ignore"):
-            return np.log(caught) + never + np.log1p(odds), gradient * (1 + odds)[:, None]
-
-    return parts
-
-
-def _odds(log_never: Vector) -> Vector:
-    """(1 - p*) / p*: the uncaught animals for each one caught."""
-    return np.exp(log_never) / -np.expm1(np.minimum(log_never, -1e-300))
+def _odds(never: Any) -> Any:
+    """(1 - p*) / p*, the uncaught animals for each one caught, from log(1 - p*)."""
+    never = never - never.real + never.real.clip(-500, -1e-16)
+    return np.exp(never) / -np.expm1(never)
 
 
 def is_size(quantity: Quantity) -> bool:

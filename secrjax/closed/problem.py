@@ -16,7 +16,7 @@ from secrjax.closed.core import Capture, ClosedCore, Logits, RandomTimeCore, Uns
 from secrjax.closed.design import ClosedDesign
 from secrjax.closed.expected import expected_counts
 from secrjax.closed.patterns import Patterns
-from secrjax.closed.scores import never_scores, unidentified_sessions
+from secrjax.closed.scores import log_never, unidentified_sessions
 from secrjax.closed.simulate import MOST_ANIMALS, loss_rates, replicate
 from secrjax.data.histories import Histories
 from secrjax.design.classes import median_rows
@@ -25,6 +25,7 @@ from secrjax.design.specification import Specification
 from secrjax.design.trend import trend_doubts
 from secrjax.errors import DataError, FitWarning, LimitError, ModelError, listing
 from secrjax.estimation import tables
+from secrjax.estimation.delta import value_of
 from secrjax.estimation.estimate import Estimate
 from secrjax.estimation.objective import Objective
 from secrjax.estimation.problem import Problem
@@ -265,7 +266,7 @@ class ClosedProblem(Problem):
         """N in each profile."""
         design = self.design
         if not design.full:
-            return self.caught / -np.expm1(never_scores(design, values)[0])
+            return self.caught / -np.expm1(value_of(log_never(design, values)))
         fixed = self.parameters["N"].fixed
         return self.caught + (
             design.known_unseen(self.caught) if fixed else np.exp(design.unseen_matrix @ values)

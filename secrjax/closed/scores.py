@@ -1,13 +1,16 @@
-"""Probabilities of histories and their gradients on the host, and what these say about identifiability."""
+"""Probabilities of histories on the host, and what their gradients say about identifiability."""
+
+from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
-from scipy.special import logsumexp, softmax
 
 from secrjax.closed.design import ClosedDesign
 from secrjax.design.parameters import Vector
 from secrjax.design.rows import Indices
+from secrjax.estimation.delta import Moved, log_sum_exp, moved, through, with_jacobian
 from secrjax.estimation.estimate import loads_on
 
 MOST_PROFILES_PROBED = 400
@@ -15,47 +18,40 @@ _RANK_TOLERANCE = 1e-11
 _LOADING = 1e-5
 
 
-def history_scores(
+def log_joint(
     design: ClosedDesign,
     values: Vector,
     profile: Indices,
     caught: NDArray[np.bool_],
     at_risk: NDArray[np.bool_],
-    known: Indices | None = None,
-) -> tuple[Vector, NDArray[np.float64]]:
-    """The log probability of each history, and its gradient. Classes of occasion are taken in turn."""
-    parameter = design.parameters["p"]
-    rows = np.maximum(design.rows(profile, caught), 0)
-    time = np.arange(design.occasions) % design.matrix.shape[2]
-    linked = (design.matrix @ values + parameter.offset).transpose(0, 2, 1)[rows, time]
-    p = parameter.link.inverse(linked)
-    hit, live = caught[..., None], at_risk[..., None]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if parameter.link.name == "logit":
-            logs, slopes = -np.logaddexp(0, np.where(hit, -linked, linked)), hit - p
-        else:
-            logs, slopes = np.where(hit, np.log(p), np.log1p(-p)), p / (p - ~hit)
-        weights = design.class_weights(values)[profile]
-        joint = np.log(weights) + np.where(live, logs, 0).sum(axis=1)
-    if known is not None:
-        joint[~design.classes.possible(known)] = -np.inf
-    posterior = softmax(joint, axis=1)
-    classes, times, size = design.matrix.shape[1:]
-    places = (rows[..., None] * classes + np.arange(classes)) * times + time[:, None]
-    owners = np.broadcast_to(np.arange(len(profile))[:, None, None], places.shape)
-    pulls = scipy.sparse.coo_array(
-        ((np.where(live, slopes, 0) * posterior[:, None]).ravel(), (owners.ravel(), places.ravel())),
-        (len(profile), design.matrix[..., 0].size),
+) -> Moved:
+    """The log probability of each history and class. Classes of occasion are taken in turn."""
+    parameter, (history, occasion) = design.parameters["p"], np.nonzero(at_risk)
+    rows, hit = design.rows(profile, caught)[at_risk], caught[at_risk]
+    kinds, trial = np.unique(
+        (rows * design.n_times + occasion % design.n_times) * 2 + hit, return_inverse=True
     )
-    gradient = pulls @ design.matrix.reshape(-1, size)
-    gradient += np.einsum("ic,ick->ik", posterior - weights, design.class_logits[0][profile])
-    return logsumexp(joint, axis=1), gradient
+    matrix = design.matrix[kinds // 2 // design.n_times, :, kinds // 2 % design.n_times]
+    outcome = partial(_log_outcome, parameter.link.name, kinds[:, None] % 2 > 0)
+    outcomes = through(outcome, matrix @ values + parameter.offset, matrix)
+    trials = scipy.sparse.coo_array((np.ones(len(trial)), (history, trial)), (len(profile), len(kinds)))
+    logits = moved(design.class_logits[0] @ values + design.class_logits[1], design.class_logits[0])
+    weights = (logits - log_sum_exp(logits, 1)[:, None])[profile]
+    return weights + (trials @ outcomes.reshape(len(kinds), -1)).reshape(weights.shape)
 
 
-def never_scores(design: ClosedDesign, values: Vector) -> tuple[Vector, NDArray[np.float64]]:
-    """log(1 - p*) for each profile, and its gradient."""
+def log_never(design: ClosedDesign, values: Vector) -> Moved:
+    """log(1 - p*) for each profile."""
     at_risk = np.arange(design.occasions) < design.length[:, None]
-    return history_scores(design, values, np.arange(len(at_risk)), np.zeros_like(at_risk), at_risk)
+    return log_sum_exp(log_joint(design, values, np.arange(len(at_risk)), at_risk & False, at_risk), 1)
+
+
+def _log_outcome(link: str, hit: NDArray[np.bool_], linked: Any) -> Any:
+    if link == "log":
+        return np.where(hit, linked, np.log(-np.expm1(np.where(hit, -1, linked))))
+    odds = np.where(hit, linked, -linked)
+    likely = odds.real > 0
+    return np.where(likely, 0, odds) - np.log1p(np.exp(np.where(likely, -odds, odds)))
 
 
 def unidentified_sessions(design: ClosedDesign, values: Vector, released: bool) -> list[str]:
@@ -75,19 +71,19 @@ def unidentified_sessions(design: ClosedDesign, values: Vector, released: bool) 
     caught = np.vstack([np.pad(block, ((0, 0), (0, design.occasions - block.shape[1]))) for block in blocks])
     end = design.length[profile] if released else caught.argmax(axis=1) + 1
     at_risk = np.arange(design.occasions) < end[:, None]
-    never, never_gradient = never_scores(design, values)
-    ever_gradient = -never_gradient / np.expm1(-never)[:, None]
-    classes = range(design.classes.n_finite) if design.classes.hcov else ()
+    never, joint = log_never(design, values), log_joint(design, values, profile, caught, at_risk)
+    known = np.arange(-1, design.classes.n_finite if design.classes.hcov else 0)
     scores = [
-        history_scores(design, values, profile, caught, at_risk, np.full(len(profile), known))[1]
-        - ever_gradient[profile]
-        for known in (-1, *classes)
+        with_jacobian(log_sum_exp(joint[:, possible], 1) - np.log(-np.expm1(never))[profile])[1]
+        for possible in design.classes.possible(known)
     ]
     triangle = np.linalg.qr(np.vstack(scores), mode="r")
     _, strengths, directions = np.linalg.svd(triangle)
     free = directions[(strengths > _RANK_TOLERANCE * max(strengths[0], 1.0)).sum() :]
-    moved = loads_on(never_gradient, free.T, _LOADING)
-    return [design.sessions[session] for session in np.unique(design.profiles.session[probed[moved[probed]]])]
+    varies = loads_on(with_jacobian(never)[1], free.T, _LOADING)
+    return [
+        design.sessions[session] for session in np.unique(design.profiles.session[probed[varies[probed]]])
+    ]
 
 
 def _probes(occasions: int, count: int, released: bool, rng: np.random.Generator) -> NDArray[np.bool_]:

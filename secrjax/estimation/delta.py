@@ -5,6 +5,7 @@ coefficient j. Any analytic NumPy formula of moved arrays is moved too, and so c
 derivatives, exact to rounding, with nothing to compile.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,16 @@ def moved(value: Any, jacobian: Any = None) -> Moved:
     # The entry that does not move keeps the value where there are no coefficients.
     steps = np.concatenate([jacobian, np.zeros((*jacobian.shape[:-1], 1))], axis=-1)
     return np.asarray(value)[..., None] + 1j * _STEP * steps
+
+
+def through(function: Callable[[Any], Any], value: Any, jacobian: Any) -> Moved:
+    """An elementwise function of a value with this Jacobian, which takes one step for all coefficients."""
+    return moved(function(value), function(value + 1j * _STEP).imag[..., None] / _STEP * jacobian)
+
+
+def log_sum_exp(array: Moved, axis: int) -> Moved:
+    top = array.real.max(axis, keepdims=True)
+    return np.log(np.exp(array - top).sum(axis)) + top.squeeze(axis)
 
 
 def value_of(array: Moved) -> Vector:

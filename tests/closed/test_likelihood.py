@@ -12,7 +12,8 @@ from scipy.special import expit, gammaln
 import secrjax as sj
 from secrjax.closed.core import animal_classes, log_rising, occasion_classes
 from secrjax.closed.problem import ClosedProblem
-from secrjax.closed.scores import history_scores
+from secrjax.closed.scores import log_joint
+from secrjax.estimation.delta import log_sum_exp, with_jacobian
 from secrjax.runtime.devices import Compute
 from secrjax.runtime.programs import run
 from secrjax.runtime.shapes import padded
@@ -185,7 +186,8 @@ def test_the_scores_on_the_host_are_the_slopes_of_the_log_probabilities(study, l
     patterns, values = problem.patterns, problem.start() + np.linspace(-0.1, 0.1, problem.parameters.size)
 
     def scores(values):
-        return history_scores(problem.design, values, patterns.profile, patterns.caught, patterns.at_risk)
+        joint = log_joint(problem.design, values, patterns.profile, patterns.caught, patterns.at_risk)
+        return with_jacobian(log_sum_exp(joint, 1))
 
     slopes = [
         (scores(values + step)[0] - scores(values - step)[0]) / 2e-6 for step in 1e-6 * np.eye(len(values))
