@@ -8,12 +8,15 @@ import scipy.optimize
 from numpy.typing import NDArray
 
 from secrjax.design.parameters import Vector
+from secrjax.estimation.kinks import Point, climb_over_kinks
 from secrjax.estimation.objective import Objective
 
 FLAT = 1e-4
 """Curvature below which a direction is not identified: a standard error of 100 on the link scale."""
 TOLERANCE = 1e-4
 """The largest scaled gradient at a maximum. It is the distance left to go, in standard errors."""
+TOLERANCE_AMONG_KINKS = 6e-4
+"""Kinks lie about this close together in a large survey, and each costs evaluations to resolve."""
 MOST_ROUNDS = 12
 LONGEST_STEP = 4.0
 
@@ -47,7 +50,8 @@ class Maximum:
 
 def maximise(objective: Objective, start: Vector, hessian: NDArray[np.float64] | None = None) -> Maximum:
     """Climb from `start` until the exact Hessian confirms a maximum, or no more is gained."""
-    best = climb(objective, start, hessian)
+    tolerance = TOLERANCE if objective.smooth else TOLERANCE_AMONG_KINKS
+    best = climb(objective, start, hessian, 0.8 * tolerance)
     for _ in range(MOST_ROUNDS):
         best = Maximum(best.values, best.value, best.gradient, objective.hessian(best.values))
         if not np.isfinite(best.scaled_gradient) or not len(start):
@@ -55,11 +59,12 @@ def maximise(objective: Objective, start: Vector, hessian: NDArray[np.float64] |
         curvature, directions = np.linalg.eigh(-best.hessian)
         # On a ridge, or on the way to a boundary, the curvature is of the size of the gradient.
         doubtful = ((curvature > FLAT / 10) & (curvature < 10 * np.linalg.norm(best.gradient))).any()
-        if curvature[0] < -FLAT and best.scaled_gradient <= TOLERANCE:
+        if curvature[0] < -FLAT and best.scaled_gradient <= tolerance:
             further = climb(objective, best.values + 0.2 * directions[:, 0], best.hessian)
             gained = further.value > best.value + 1e-9
-        elif best.scaled_gradient > TOLERANCE or doubtful:
-            further = climb(objective, best.values, best.hessian, TOLERANCE / 100, best)
+        elif best.scaled_gradient > tolerance or doubtful:
+            closer = tolerance / (100 if objective.smooth else 3)
+            further = climb(objective, best.values, best.hessian, closer, best)
             gained = further.value > best.value or further.scaled_gradient < best.scaled_gradient / 2
         else:
             return best
@@ -93,6 +98,15 @@ def climb(
     length = float(np.linalg.norm(whiten.T @ gradient))
     if length <= tolerance:
         return best
+    if not objective.smooth:
+        end = climb_over_kinks(
+            objective.value_and_gradient,
+            Point(start, value, gradient),
+            directions * curvature @ directions.T,
+            tolerance,
+            lambda point: bool(until and until(Maximum(*point, hessian))),
+        )
+        return Maximum(*end, hessian)
 
     # SciPy's first step has length 1; dividing by `length` makes that the Newton step.
     def descend(point: Vector) -> tuple[float, Vector]:

@@ -82,7 +82,7 @@ class Held(Objective):
     def __init__(self, objective: Objective, held: Constraint, origin: Vector, jacobian: Matrix) -> None:
         self._objective, self._held, self._origin = objective, held, origin
         self._basis, self._across = scipy.linalg.null_space(jacobian), scipy.linalg.orth(jacobian.T)
-        self.size = self._basis.shape[1]
+        self.size, self.smooth = self._basis.shape[1], objective.smooth
 
     def place(self, values: Vector) -> tuple[Vector, Matrix, Matrix]:
         """The coefficients at these coordinates; their derivative in them, and in what is held."""

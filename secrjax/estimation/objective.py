@@ -38,6 +38,9 @@ class Core(eqx.Module):
 class Objective(ABC):
     """A log likelihood and its exact derivatives, called from the host."""
 
+    smooth: bool = True
+    """False if it has kinks, at which its derivatives are those of one side."""
+
     @abstractmethod
     def value_and_gradient(self, values: Vector) -> tuple[float, Vector]: ...
 

@@ -23,7 +23,7 @@ class Penalised(Objective):
     """A log likelihood less half of `values @ penalty @ values`."""
 
     def __init__(self, objective: Objective, penalty: NDArray[np.float64]) -> None:
-        self.objective, self.penalty = objective, penalty
+        self.objective, self.penalty, self.smooth = objective, penalty, objective.smooth
 
     def value_and_gradient(self, values: Vector) -> tuple[float, Vector]:
         value, gradient = self.objective.value_and_gradient(values)
