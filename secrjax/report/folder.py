@@ -10,7 +10,7 @@ from secrjax.files import write_text
 from secrjax.report.page import page
 from secrjax.report.results import Results
 
-_TEXTS = ("formulas", "warnings")
+_TEXTS = ("formulas", "warnings", "at_boundary")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
