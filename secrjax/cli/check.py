@@ -14,6 +14,8 @@ from secrjax.data.capthist import Capthist
 from secrjax.data.columns import missing, sorted_labels
 from secrjax.errors import SecrjaxError, listing
 from secrjax.estimation.tables import readable
+from secrjax.io.account import keeping
+from secrjax.report import reading
 from secrjax.runtime.devices import Compute
 
 
@@ -36,7 +38,7 @@ def run(path: Path) -> int:
         obstacles.extend(problem.cautions())
 
     obstacles: list[str] = []
-    with collecting() as doubts:
+    with collecting() as doubts, keeping() as account:
         models = attempt(analysis.models) or {}
         compute = attempt(lambda: Compute(**analysis.compute({})))
         data = attempt(analysis.read_data)
@@ -52,12 +54,24 @@ def run(path: Path) -> int:
         click.echo(line)
     if mask:
         click.echo(f"{len(mask)} masks, one for each session" if isinstance(mask, dict) else repr(mask))
+    for line in _how_read(account.to_dict(data), doubts):
+        click.echo(line)
     for doubt in dict.fromkeys(doubts + obstacles):
         click.echo(f"Warning: {doubt}")
     for problem in problems:
         click.echo(f"Problem: {problem}")
     click.echo(f"{len(problems)} problem{'s' * (len(problems) != 1)} found.")
     return BAD_INPUT * bool(problems)
+
+
+def _how_read(account: dict[str, Any], warnings: list[str]) -> Iterator[str]:
+    for title, columns in reading.sources(account):
+        yield f"\n{title}"
+        yield from (f"  {names}: {role}" for names, role in columns.to_numpy())
+    if account["occasions"]:
+        yield "\n" + readable(reading.occasions(account)).to_string(index=False)
+    yield ""
+    yield from (f"{heading}: {sentence}" for heading, sentence in reading.remarks(account, warnings))
 
 
 def _covariates(data: Any) -> Iterator[str]:

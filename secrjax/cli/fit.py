@@ -15,6 +15,7 @@ from secrjax.cli.status import MODEL_FAILED
 from secrjax.cli.workers import executor_for
 from secrjax.errors import DataError, FitError, FitWarning, SecrjaxError, SecrjaxWarning
 from secrjax.estimation.tables import readable
+from secrjax.io.account import keeping
 from secrjax.report.results import Results
 from secrjax.results.fit import solution_of
 
@@ -22,7 +23,7 @@ from secrjax.results.fit import solution_of
 def run(path: Path, as_json: bool, out: Path | None, workers: int, compute: dict[str, Any]) -> int:
     analysis = Analysis(path)
     models, options = analysis.models(), analysis.compute(compute)
-    with collecting() as doubts:
+    with collecting() as doubts, keeping() as account:
         data = analysis.read_data()
         mask = analysis.read_mask(data, models)
     for doubt in doubts:
@@ -37,7 +38,7 @@ def run(path: Path, as_json: bool, out: Path | None, workers: int, compute: dict
         isinstance(one, SecrjaxError) and not isinstance(one, FitError) for one in fits.failures.values()
     ):
         raise DataError(*errors)
-    results = Results(path.stem, data, models, fits, doubts)
+    results = Results(path.stem, data, models, fits, doubts, account.to_dict(data))
     click.echo(json.dumps(results.to_dict(), indent=1, allow_nan=False) if as_json else _text(results))
     for error in errors:
         click.echo(f"Error: {error}", err=True)

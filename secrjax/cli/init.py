@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from secrjax.errors import DataError
+from secrjax.io import suffixes
 
 HEADING = """\
 # An analysis for secrjax. Paths are relative to this file.
@@ -25,6 +26,7 @@ detector = "{detector}"    # multi, single, proximity or count
 # occasion_days = 1             # and how long each occasion lasts
 # covariates = ["sex"]          # names for the capture file's extra columns, if it has no header
 # trap_covariates = ["bait"]    # the same for the trap file
+# usage = "operation.csv"       # effort by detector and occasion, if it has a file of its own
 # occasions = 5                 # needed only if nothing was caught on the last occasions
 
 [mask]    # where activity centres may lie; what you leave out is chosen from the data
@@ -58,22 +60,27 @@ family = "closed"    # no births, deaths or movement. Others: cjs, js, pradel, m
 # family = "cjs"
 # formulas = ["phi ~ t"]        # t: the occasion. Others: T, age, h2, covariates
 """
-_HOLD_THEIR_TRAPS = (".xlsx", ".xlsm", ".rdata", ".rda", ".rds")
 
 
-def run(path: Path, captures: Path | None, traps: Path | None, histories: Path | None, detector: str) -> int:
+def run(
+    path: Path, captures: Path | None, traps: Path | None, histories: Path | None, detector: str | None
+) -> int:
     def quoted(file: Path | None, default: str = "") -> str:
         return json.dumps(_seen_from(path.parent, file) if file else default, ensure_ascii=False)
 
-    suffix = captures.suffix.lower() if captures else ""
+    suffix = suffixes.of(captures)
     if histories and (captures or traps):
         raise DataError("Give --histories for data without locations, or --captures and --traps; not both.")
-    if histories or suffix == ".inp":
+    if histories or suffix in suffixes.MARK:
         body = WITHOUT_LOCATIONS.format(histories=quoted(histories or captures))
     else:
-        needless = "# " * (traps is None and suffix in _HOLD_THEIR_TRAPS)
+        package = captures is not None and (suffix in suffixes.PACKAGE or captures.is_dir())
+        needless = "# " * (traps is None and (package or suffix in suffixes.WITH_TRAPS))
+        usual = "count" if package else "multi"
         layout = f"{needless}traps = {quoted(traps, 'traps.txt')}"
-        body = SPATIAL.format(captures=quoted(captures, "captures.txt"), traps=layout, detector=detector)
+        body = SPATIAL.format(
+            captures=quoted(captures, "captures.txt"), traps=layout, detector=detector or usual
+        )
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as file:

@@ -98,12 +98,11 @@ def check(analysis: Path) -> int:
 @click.option(
     "--detector",
     type=click.Choice(["multi", "single", "proximity", "count"]),
-    default="multi",
-    show_default=True,
+    help="By default multi; for a Camtrap DP package, count.",
 )
 @_command
 def init(
-    analysis: Path, captures: Path | None, traps: Path | None, histories: Path | None, detector: str
+    analysis: Path, captures: Path | None, traps: Path | None, histories: Path | None, detector: str | None
 ) -> int:
     """Write a commented ANALYSIS file (default: analysis.toml) for your own data."""
     from secrjax.cli.init import run

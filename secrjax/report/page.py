@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from secrjax.data.capthist import Capthist
 from secrjax.errors import SecrjaxError
 from secrjax.estimation.tables import readable
-from secrjax.report import charts, maps
+from secrjax.report import charts, maps, reading
 from secrjax.report.results import Results
 from secrjax.report.words import methods, plain_words
 from secrjax.results.fit import Fit, sections_of, solution_of
@@ -32,6 +32,9 @@ def page(results: Results) -> str:
     return template.render(
         results=results,
         leaders=leaders,
+        sources=list(reading.sources(results.reading)),
+        occasions=reading.occasions(results.reading),
+        remarks=list(reading.remarks(results.reading, results.data_warnings)),
         survey=results.data.summary() if spatial else None,
         survey_figure=_figure("Detectors, detections and moves.", maps.captures, results.data)
         if spatial

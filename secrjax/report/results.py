@@ -24,6 +24,7 @@ class Results:
     models: dict[str, Model]
     fits: Fits
     data_warnings: list[str]
+    reading: dict[str, Any]
 
     @cached_property
     def comparisons(self) -> dict[str, pd.DataFrame]:
@@ -43,6 +44,7 @@ class Results:
                 "animals": data.n_animals,
                 "detections": data.n_detections,
                 "warnings": self.data_warnings,
+                "reading": self.reading,
             },
             "models": [{"name": name, **self._model(name)} for name in self.models],
             "comparison": [

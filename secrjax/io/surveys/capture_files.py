@@ -93,9 +93,8 @@ def load_captures(
             own = key if len(given) > 1 or files.by_session else None
             sources = _from_object(source, own, name, reader, marker, files) if is_r_file(source) else []
             for session, rows, title in sources or [(key if files.by_session else "1", source, name)]:
-                files.tables.append(
-                    without_pictures(load_table(rows, schema, reader.style, problems, name=title))
-                )
+                table = load_table(rows, schema, reader.style, problems, name=title)
+                files.tables.append(table if table is rows else without_pictures(table))
                 files.sessions.append(session)
             read = True
         files.complete &= read

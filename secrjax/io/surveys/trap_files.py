@@ -115,8 +115,9 @@ class LayoutReader:
         dated = all(role in table.roles and mostly(table[role], is_value) for role in ("start", "end"))
         roles = {role: i for role, i in table.roles.items() if dated or role not in ("start", "end")}
         table = replace(table, roles=roles)
-        table = (with_period_roles(table, self.schema) if dated else table).entered()
-        enter_slash(table)
+        if not isinstance(source, Table):  # a package has given its own roles
+            table = (with_period_roles(table, self.schema) if dated else table).entered()
+            enter_slash(table)
         if "session" not in roles:
             return {EVERY_SESSION: self._layout(table, occasions, problems)}
         sessions = table["session"]

@@ -61,6 +61,7 @@ def camtrap_tables(
     )
     roles |= _chosen(seen, wanted.capture_columns, "capture_columns", ("animal", "date", "died", "session"))
     seen = _with_covariates(replace(seen, roles=roles), _OF_ANIMAL, wanted.covariates)
+    seen.used_as("deployment", seen.roles["detector"])
     row = pd.Index(placed["deployment"]).get_indexer(pd.Index(seen["detector"]))
     identified = _identified(seen, wanted.species)
     problems.rows(
@@ -88,10 +89,9 @@ def without_pictures(table: Table) -> Table:
         or "detector" not in table.roles
     ):
         return table
-    table = table.take(_events(table, _identified(table, None)))
-    return _with_covariates(
-        replace(table, roles={r: i for r, i in table.roles.items() if r != "count"}), _OF_ANIMAL, []
-    )
+    roles = {role: place for role, place in table.roles.items() if role != "count"}
+    table = _with_covariates(replace(table, roles=roles), _OF_ANIMAL, [])
+    return table.take(_events(table, _identified(table, None)))
 
 
 def _field(table: Table, names: str) -> Cells:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import secrjax as sj
+from secrjax.io.account import keeping
 
 DEPLOYMENTS = """\
 deploymentID,locationID,latitude,longitude,deploymentStart,deploymentEnd,cameraID,baitUse,deploymentGroups
@@ -139,3 +140,15 @@ def test_observations_with_other_traps_still_count_events(package, write):
 def test_a_faulty_package_is_refused(package, keywords, message):
     with pytest.raises(sj.DataError, match=message):
         sj.read_capthist(package(**keywords))
+
+
+def test_the_account_has_the_packages_own_columns(package):
+    with keeping() as account:
+        survey = sj.read_capthist(package())
+    roles = {c["name"]: c["role"] for one in account.to_dict(survey)["sources"] for c in one["columns"]}
+    assert set(roles) == {*HEADER.strip().split(","), *DEPLOYMENTS.split()[0].split(",")}
+    assert [roles[name] for name in ("locationID", "eventID", "cameraID")] == [
+        "detector",
+        "choice of events",
+        "not used",
+    ]
