@@ -13,10 +13,9 @@ from secrjax.design.links import IDENTITY, LOGIT
 from secrjax.design.mixture import share_logits
 from secrjax.design.parameters import Parameters, Quantity, Vector
 from secrjax.design.rows import factor
+from secrjax.estimation.delta import moved, with_jacobian
 from secrjax.openpop.grid import STEP, Grid, moves
 from secrjax.openpop.models.pradel import Pradel
-
-_STEP_SIZE = 1e-30
 
 
 def shares(grid: Grid, parameters: Parameters, newdata: pd.DataFrame | None) -> Quantity:
@@ -89,15 +88,11 @@ def growth_rates(family: Pradel, grid: Grid, parameters: Parameters) -> list[Qua
 
     def quantity(name: str) -> Quantity:
         def linked(values: Vector) -> tuple[Vector, NDArray[np.float64]]:
-            real, moved = [], []
+            real = []
             for one, matrix in zip(fitted, matrices, strict=True):
                 predictor = matrix @ values + one.offset
-                real.append(one.link.inverse(predictor))
-                # A complex step gives the derivative of a rational function to rounding error.
-                moved.append(
-                    real[-1][:, None] + 1j * _STEP_SIZE * one.link.slope(predictor)[:, None] * matrix
-                )
-            return rates(*real)[name], rates(*moved)[name].imag / _STEP_SIZE
+                real.append(moved(one.link.inverse(predictor), one.link.slope(predictor)[:, None] * matrix))
+            return with_jacobian(rates(*real)[name])
 
         return Quantity(name, rows, IDENTITY, linked)
 
