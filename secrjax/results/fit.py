@@ -155,12 +155,19 @@ class Fit:
         method: str = "nuts",
         newdata: Any = None,
     ) -> Any:
-        """Draws from the posterior in ArviZ's container, by NUTS or, quickly, by `method="normal"`.
+        """Draws from the posterior, in ArviZ's container.
+
+        By default, independent proposals are corrected by the likelihood, and NUTS takes over if
+        diagnostics say that they fail. `method="nuts"` goes straight to that, and `"normal"` draws
+        from the normal approximation.
 
         The default priors are normal about 0 on the link scale: sd 10 for a parameter's mean (3
-        under a logit link), and 2.5 for each standardised effect. `priors` replaces some of them, as
-        in `{"sigma": (4.0, 0.5)}`: the mean and sd (or a list of each) of that parameter's
+        under a logit link), and 2.5 for each standardised term; and 1 / N for N. `priors` replaces
+        some, as in `{"sigma": (4.0, 0.5)}`: the mean and sd (or a list of each) of that parameter's
         coefficients. Or it replaces all, as a JAX function from the coefficients to a log density.
+
+        Each animal's log likelihood is conditional on its being detected, so `az.loo` cannot compare
+        levels of density or abundance, such as `D ~ 1` against `D ~ session`; use `compare` for those.
         """
         from secrjax.inference.bayes.posterior import sample
 

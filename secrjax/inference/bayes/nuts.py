@@ -1,23 +1,17 @@
 """BlackJAX's No-U-Turn sampler, in coordinates where the posterior is nearly standard normal."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
-import blackjax
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from blackjax.adaptation.step_size import dual_averaging_adaptation
-from jaxtyping import Array, Float
+from jaxtyping import Array
 from numpy.typing import NDArray
 
-from secrjax.estimation.bfgs import FLAT
-from secrjax.estimation.estimate import Estimate
-from secrjax.estimation.objective import Core
-from secrjax.runtime.devices import Compute, cores
-from secrjax.runtime.programs import run
+from secrjax.inference.bayes.mode import Ellipse
+from secrjax.inference.bayes.target import Density
+from secrjax.runtime.devices import Compute
+from secrjax.runtime.lanes import Lanes, joined
 from secrjax.runtime.progress import progress
 
 TARGET_ACCEPTANCE = 0.85
@@ -26,35 +20,25 @@ _PULL_OF_THE_HESSIAN = 50
 """How many draws the Hessian is worth when warm-up revises the scaling."""
 
 
-class Prior(eqx.Module):
-    """A normal on the working coefficients, times the user's `function` of the formulas' coefficients."""
+class Chain(NamedTuple):
+    """Where a chain is, how it is scaled, and whether its step size is still being tuned."""
 
-    precision: Float[Array, "coefficient coefficient"]
-    mean: Float[Array, " coefficient"]
-    transform: Float[Array, "coefficient coefficient"]
-    function: Callable[[Array], Array] | None = eqx.field(static=True)
-
-    def log_density(self, values: Array) -> Array:
-        normal = -(values - self.mean) @ self.precision @ (values - self.mean) / 2
-        return normal + (self.function(self.transform @ values) if self.function else 0)
+    values: Any
+    root: Any
+    step_size: Any
+    tuning: Any
+    seed: Any
 
 
-def segment(
-    core: Core,
-    prior: Prior,
-    penalty: Array,
-    root: Array,
-    values: Array,
-    step_size: Array,
-    tuning: Array,
-    seed: Array,
-) -> tuple[Array, dict[str, Array], Array]:
+def segment(density: Density, chain: Chain) -> tuple[Array, dict[str, Array], Array]:
     """Some draws of one chain, their statistics, and the step size to go on with."""
+    import blackjax
+    from blackjax.adaptation.step_size import dual_averaging_adaptation
+
+    values, root, step_size, tuning, seed = chain
 
     def log_density(point: Array) -> Array:
-        moved = values + root @ point
-        total = core.log_likelihood(moved) + prior.log_density(moved) - moved @ penalty @ moved / 2
-        return jnp.where(jnp.isnan(total), -jnp.inf, total)
+        return density.log_density(values + root @ point)
 
     begin, update, settle = dual_averaging_adaptation(TARGET_ACCEPTANCE)
 
@@ -80,10 +64,9 @@ def segment(
 
 
 def run_chains(
-    core: Core,
-    prior: Prior,
-    estimate: Estimate,
-    chains: int,
+    density: Density,
+    ellipse: Ellipse,
+    values: NDArray[np.float64],
     warmup: int,
     draws: int,
     rng: np.random.Generator,
@@ -91,33 +74,24 @@ def run_chains(
 ) -> tuple[NDArray[np.float64], dict[str, Any]]:
     """Draws by chain, draw and coefficient, with the sampler's statistics.
 
-    Chains start around the fit, scaled by its Hessian. Warm-up tunes the step size, and two thirds of
-    the way through it blends the draws' covariance into the scaling.
+    A chain starts at each of `values`. Warm-up tunes the step size, and two thirds of the way through it
+    blends the draws' covariance into the scaling.
     """
-    curvature, directions = np.linalg.eigh(
-        estimate.information + estimate.penalty + np.asarray(prior.precision)
-    )
-    root = directions / np.sqrt(np.maximum(curvature, 100 * FLAT))
-    values = estimate.values + rng.standard_normal((chains, len(root))) @ root.T / 2
+    chains, root = len(values), ellipse.root
     step_size, tuning = np.float64(0.5), -(-warmup // _SEGMENT)
+    example = Chain(values[0], root, step_size, np.True_, np.uint32(0))
+    lanes = Lanes(segment, density, example, compute, "One chain", most=chains)
     kept: list[Any] = []
-    with ThreadPoolExecutor(cores() if compute.on_cpu else 1) as pool:
-        for number in progress(range(tuning + -(-draws // _SEGMENT)), "Sampling"):
-            shared, rest = (core, prior, estimate.penalty, root), (step_size, np.bool_(number < tuning))
-            seeds = rng.integers(2**32, size=chains, dtype=np.uint32)
-            calls = [
-                pool.submit(
-                    run, segment, *shared, one, *rest, seed, device=compute.local_device, kind="one core"
-                )
-                for one, seed in zip(values, seeds, strict=True)
-            ]
-            drawn, statistics, sizes = jax.tree.map(
-                lambda *parts: np.stack(parts), *(call.result() for call in calls)
-            )
-            values, step_size = drawn[:, -1], np.float64(np.median(sizes))
-            kept.append((drawn, statistics))
-            if number == 2 * tuning // 3 - 1 and number:
-                seen = np.concatenate([one for one, _ in kept[1:]], axis=1).reshape(-1, len(root))
-                seen, pull = seen - seen.mean(axis=0), _PULL_OF_THE_HESSIAN + 5 * len(root)
-                root = np.linalg.cholesky((seen.T @ seen + pull * root @ root.T) / (len(seen) + pull))
-    return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, :draws], *kept[tuning:])
+    for number in progress(range(tuning + -(-draws // _SEGMENT)), "Sampling"):
+        shared = (
+            np.broadcast_to(one, (chains, *np.shape(one))) for one in (root, step_size, number < tuning)
+        )
+        seeds = rng.integers(2**32, size=chains, dtype=np.uint32)
+        drawn, statistics, sizes = lanes(Chain._make((values, *shared, seeds)))
+        values, step_size = drawn[:, -1], np.float64(np.median(sizes))
+        kept.append((drawn, statistics))
+        if number == 2 * tuning // 3 - 1 and number:
+            seen = np.concatenate([one for one, _ in kept[1:]], axis=1).reshape(-1, len(root))
+            seen, pull = seen - seen.mean(axis=0), _PULL_OF_THE_HESSIAN + 5 * len(root)
+            root = np.linalg.cholesky((seen.T @ seen + pull * root @ root.T) / (len(seen) + pull))
+    return jax.tree.map(lambda whole: whole[:, :draws], joined(kept[tuning:], axis=1))

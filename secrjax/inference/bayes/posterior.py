@@ -1,27 +1,28 @@
-"""The posterior of the marginal likelihood, as ArviZ's container."""
+"""The posterior of the marginal likelihood: choose a sampler, run it, and check what it gives."""
 
 import warnings
-from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
-import jax
 import numpy as np
-from jaxtyping import Array
-from numpy.typing import NDArray
 
 from secrjax.errors import FitError, FitWarning, ModelError, choice
-from secrjax.estimation import tables
-from secrjax.estimation.objective import Core
 from secrjax.estimation.solution import Solution
-from secrjax.runtime.programs import place, run
-from secrjax.runtime.progress import progress
+from secrjax.inference.bayes import independence, nuts
+from secrjax.inference.bayes.draws import Draws, container, load_arviz
+from secrjax.inference.bayes.independence import UnsuitedError
+from secrjax.inference.bayes.mode import Ellipse, laplace
+from secrjax.inference.bayes.priors import Prior, make_prior
+from secrjax.inference.bayes.proposals import tune
+from secrjax.inference.bayes.target import Density, Target
+from secrjax.runtime.programs import place
 from secrjax.runtime.seeds import generator
-from secrjax.runtime.shapes import padded
 
-MEAN_SD = {"logit": 3.0, "log": 10.0, "identity": 1000.0}
-EFFECT_SD = 2.5
-_DRAWS_AT_ONCE = 50
+REACH = 5.0
+"""How many standard deviations from the centre a local evaluation is planned for."""
+FEWEST_EFFECTIVE = 0.25
+"""The share of effective draws below which independent proposals give way to NUTS."""
+UNMIXED = 1.1
 
 
 def sample(
@@ -38,109 +39,103 @@ def sample(
     for name, value in (("draws", draws), ("chains", chains), ("warmup", warmup)):
         if not isinstance(value, Integral) or value < 1:
             raise ModelError(f"{name} = {value!r} must be a positive whole number.")
-    size = 8.0 * draws * chains * (fit.problem.data.n_animals + len(estimate.values))
+    choice("method", method, ("auto", "nuts", "normal"))
+    size = 8.0 * draws * chains * (problem.data.n_animals + len(estimate.values))
     problem.compute.require_memory(
         2 * size, "The draws with each animal's log likelihood", "Take fewer draws"
     )
     if not estimate.stationary:
         raise FitError("Sampling starts from the maximum, which this fit did not reach; see its warnings.")
+    if not len(estimate.values):
+        raise ModelError("Every parameter is fixed, so there is nothing to sample.")
+    if method == "normal" and (priors is not None or not estimate.regular):
+        raise FitError(
+            'method = "normal" needs a standard error for every coefficient, and takes no priors; '
+            "leave `method` out."
+        )
     quantities = [one for one in fit.quantities(newdata) if not one.extra_variance]
-    rng = generator(seed)
-    core = place(
-        problem.core(
-            estimate.values
-            + 5 * np.vstack([np.zeros(len(estimate.values)), estimate.root.T, -estimate.root.T])
-        ),
-        problem.compute.local_device,
-    )
-    statistics: dict[str, Any] = {}
-    if choice("method", method, ("nuts", "normal")) == "nuts":
-        from secrjax.inference.bayes.nuts import Prior, run_chains
+    rng, prior = generator(seed), make_prior(fit, priors)
+    ellipse = Ellipse(estimate.values, estimate.root) if method == "normal" else laplace(fit, prior)
+    run = _Run(fit, prior, ellipse, (chains, draws), warmup, rng)
+    notes: dict[str, Any] = {}
+    try:
+        drawn = {"auto": run.independent, "nuts": run.nuts, "normal": run.normal}[method]()
+    except UnsuitedError as reason:
+        drawn, notes["why_nuts"] = run.nuts(), str(reason)
+    for doubt in _doubts(drawn):
+        warnings.warn(FitWarning(doubt), stacklevel=3)
+    return container(fit, drawn, quantities, notes | {"interpolation_error": run.target.error})
 
-        precision, mean = _normal_prior(fit, priors)
-        prior = Prior(precision, mean, problem.parameters.transform, priors if callable(priors) else None)  # type: ignore[arg-type]
-        values, statistics = run_chains(core, prior, estimate, chains, warmup, draws, rng, problem.compute)
-        if divergent := int(statistics["diverging"].sum()):
-            warnings.warn(
-                FitWarning(f"{divergent} draws diverged; use firmer priors or a simpler model."), stacklevel=3
-            )
+
+class _Run:
+    """What the samplers share. `shape` is the number of chains, and of draws in each."""
+
+    def __init__(
+        self,
+        fit: Solution,
+        prior: Prior,
+        ellipse: Ellipse,
+        shape: tuple[int, int],
+        warmup: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self.problem, compute = fit.problem, fit.problem.compute
+        self.ellipse, self.shape, self.warmup, self.rng = ellipse, shape, warmup, rng
+        self.density = place(Density(self.problem.core(ellipse.axes(REACH)), prior), compute.local_device)
+        self.target = Target(self.density, len(ellipse.centre), compute)
+        load_arviz()  # while the likelihood compiles
+        if not compute.full_sum and not self.problem.latent_classes():
+            # With a stream of its own, so that whether it is tried changes no draw.
+            self.target.interpolate(ellipse, shape[0] * shape[1], rng.spawn(1)[0])
+
+    def independent(self) -> Draws:
+        if self.problem.latent_classes():
+            # The ridges and mirror images of a mixture may lie where no proposal goes, and no check sees.
+            raise UnsuitedError("the model has latent classes")
+        chains, draws = self.shape
+        proposals = tune(self.target, self.ellipse, chains * self.warmup, self.rng)
+        drawn = independence.run_chains(self.target, proposals, chains, draws, self.rng)
+        r_hat, share = drawn.diagnostics()
+        # Even independent draws have an R-hat above 1, by an amount that falls with their number.
+        if r_hat > 1.01 + 8 / draws or share < FEWEST_EFFECTIVE:
+            raise UnsuitedError(f"R-hat was {r_hat:.3f}, and {share:.0%} of the draws were effective")
+        return drawn
+
+    def nuts(self) -> Draws:
+        problem = self.problem
+        values, statistics = nuts.run_chains(
+            self.density, self.ellipse, self._starts(), self.warmup, self.shape[1], self.rng, problem.compute
+        )
         if problem.latent_classes():
             values = np.apply_along_axis(problem.canonical, 2, values)
-    elif priors is not None or not estimate.converged:
-        raise FitError('method = "normal" needs a converged fit, and takes no priors; use "nuts".')
-    else:
-        values = (
-            estimate.values + rng.standard_normal((chains, draws, len(estimate.values))) @ estimate.root.T
+        return Draws("nuts", values, self._terms(values), statistics)
+
+    def normal(self) -> Draws:
+        values = self.ellipse.points(self.rng.standard_normal((*self.shape, len(self.ellipse.centre))))
+        return Draws("normal", values, self._terms(values))
+
+    def _starts(self) -> Any:
+        """Points near the mode that the posterior allows, one for each chain."""
+        chains, size = self.shape[0], len(self.ellipse.centre)
+        for spread in (0.5, 2.0, 8.0):
+            points = self.ellipse.points(spread * self.rng.standard_normal((8 * chains, size)))
+            if (possible := np.isfinite(self.target(points)[0])).any():
+                return np.resize(points[possible], (chains, size))
+        raise FitError("The posterior is zero at the fit and all around it; check `priors`.")
+
+    def _terms(self, values: Any) -> Any:
+        return self.target.terms(values.reshape(-1, values.shape[-1])).reshape(*self.shape, -1)
+
+
+def _doubts(drawn: Draws) -> list[str]:
+    if drawn.sampler != "nuts":
+        return []
+    doubts = []
+    if divergent := int(drawn.statistics["diverging"].sum()):
+        doubts.append(f"{divergent} draws diverged; use firmer priors or a simpler model.")
+    if (r_hat := drawn.diagnostics()[0]) > UNMIXED + 8 / drawn.values.shape[1]:
+        doubts.append(
+            f"The chains have not mixed (R-hat {r_hat:.2f}), so do not use these draws; take more, with "
+            "a longer warmup, or use firmer priors."
         )
-    flat = values.reshape(chains * draws, -1)
-    groups = progress(np.split(flat, range(_DRAWS_AT_ONCE, len(flat), _DRAWS_AT_ONCE)), "Log likelihoods")
-    device = problem.compute.local_device
-    terms = np.vstack(
-        [run(_terms, core, padded(group, _DRAWS_AT_ONCE), device=device)[: len(group)] for group in groups]
-    )
-    posterior = {"coefficients": values @ problem.parameters.transform.T}
-    coords = {"coefficient": [" ".join(name) for name in problem.parameters.names]}
-    dims = {"coefficients": ["coefficient"], "histories": ["animal"]}
-    for quantity in quantities:
-        if quantity.linked(estimate.values)[1].any():
-            real = np.apply_along_axis(quantity.at, 2, values)
-            posterior[quantity.name] = real if len(quantity.rows) > 1 else real[..., 0]
-            if len(quantity.rows) > 1:
-                coords[f"{quantity.name}_at"], dims[quantity.name] = (
-                    tables.row_labels(quantity.rows),
-                    [f"{quantity.name}_at"],
-                )
-    log_likelihood = {"histories": terms[:, problem.history_of_animal()].reshape(chains, draws, -1)}
-    return _container(
-        {"posterior": posterior, "log_likelihood": log_likelihood, "sample_stats": statistics}, coords, dims
-    )
-
-
-def _terms(core: Core, draws: Array) -> Array:
-    return jax.lax.map(core.log_terms, draws)
-
-
-def _normal_prior(fit: Solution, priors: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The precision and mean of the working coefficients. A user's function stands alone."""
-    parameters = fit.problem.parameters
-    precision, mean = np.zeros((parameters.size,) * 2), np.zeros(parameters.size)
-    if callable(priors):
-        return precision, mean
-    if priors is not None and not isinstance(priors, Mapping):
-        raise ModelError(
-            'priors must be a dict, as in {"sigma": (4.0, 0.5)}, or a function of the coefficients.'
-        )
-    priors = priors or {}
-    for name in priors:
-        choice("priors: parameter", name, parameters)
-    for name, parameter in parameters.items():
-        own, terms = parameter.columns, parameter.design.names
-        if name not in priors:
-            level = parameter.solve(1.0)  # the direction that moves every row alike
-            covariance = EFFECT_SD**2 * np.eye(len(terms)) + (
-                MEAN_SD[parameter.link.name] ** 2 - EFFECT_SD**2
-            ) * np.outer(level, level)
-            precision[own, own] = np.linalg.inv(covariance)
-            continue
-        try:
-            centre, sd = (np.broadcast_to(np.asarray(one, float), len(terms)) for one in priors[name])
-        except (TypeError, ValueError):
-            sd = np.zeros(1)
-        if not (sd > 0).all():
-            raise ModelError(
-                f"priors: {name} needs a mean and a positive sd, or a list of each for {', '.join(terms)}."
-            )
-        transform = parameter.design.transform
-        precision[own, own], mean[own] = transform.T / sd**2 @ transform, np.linalg.solve(transform, centre)
-    return precision, mean
-
-
-def _container(groups: dict[str, Any], coords: dict[str, Any], dims: dict[str, Any]) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor on import
-        import arviz
-
-    groups = {name: group for name, group in groups.items() if group}
-    if arviz.__version__.startswith("0."):
-        return arviz.from_dict(**groups, coords=coords, dims=dims)
-    return arviz.from_dict(groups, coords=coords, dims=dims)
+    return doubts
