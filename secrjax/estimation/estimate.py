@@ -33,6 +33,7 @@ class Estimate:
     """Working coefficients, with the exact information there and the penalty of any smooths.
 
     `estimable` is false where the data are known not to identify the model, whatever the Hessian.
+    The columns of `smoothing_error` add to those of `root` what the smoothness, being estimated, leaves open.
     """
 
     values: Vector
@@ -43,6 +44,7 @@ class Estimate:
     estimable: bool = True
     smoothing: dict[str, float] = field(default_factory=dict)
     ridges: Ridges | None = None
+    smoothing_error: NDArray[np.float64] | None = None
 
     @cached_property
     def _spectrum(self) -> tuple[Vector, NDArray[np.float64], NDArray[np.bool_]]:
@@ -79,9 +81,13 @@ class Estimate:
 
     @cached_property
     def root(self) -> NDArray[np.float64]:
-        """`root @ root.T` is the covariance, within the directions that are identified."""
+        """`root @ root.T` is the covariance, given any smoothness, within the identified directions."""
         curvature, directions, flat = self._spectrum
         return directions[:, ~flat] / np.sqrt(curvature[~flat])
+
+    @cached_property
+    def _errors(self) -> NDArray[np.float64]:
+        return self.root if self.smoothing_error is None else np.hstack([self.root, self.smoothing_error])
 
     @cached_property
     def effective(self) -> Vector:
@@ -95,12 +101,12 @@ class Estimate:
 
     def covariance(self, jacobian: NDArray[np.float64]) -> NDArray[np.float64]:
         """By the delta method; NaN for what is not identified."""
-        root, lost = jacobian @ self.root, self.unidentified(jacobian)
+        root, lost = jacobian @ self._errors, self.unidentified(jacobian)
         return np.where(lost[:, None] | lost, np.nan, root @ root.T)
 
     def se(self, jacobian: NDArray[np.float64]) -> Vector:
         """Standard errors by the delta method; NaN for what is not identified."""
-        return np.where(self.unidentified(jacobian), np.nan, np.linalg.norm(jacobian @ self.root, axis=-1))
+        return np.where(self.unidentified(jacobian), np.nan, np.linalg.norm(jacobian @ self._errors, axis=-1))
 
 
 def loads_on(

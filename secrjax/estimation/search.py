@@ -26,7 +26,13 @@ from secrjax.estimation.rivals import (
     rivals_doubt,
     scout,
 )
-from secrjax.estimation.smoothing import Penalised, choose_smoothing, initial_smoothing, total_penalty
+from secrjax.estimation.smoothing import (
+    Penalised,
+    choose_smoothing,
+    initial_smoothing,
+    smoothing_error,
+    total_penalty,
+)
 from secrjax.estimation.solution import Solution
 
 MOST_REPLANS = 6
@@ -204,6 +210,9 @@ def _search(problem: Problem, starts: list[Vector]) -> _Found:
         estimable=not obstacle,
         smoothing={one.label: float(weight) for one, weight in zip(penalties, smoothing, strict=True)},
     )
+    if penalties:
+        error = smoothing_error(penalties, smoothing, values, estimate.root @ estimate.root.T)
+        estimate = replace(estimate, smoothing_error=error)
     # The ends were on a rough likelihood, or under another penalty.
     shift = best.value - ends[0].value if ends and (rough or penalties) else 0.0
     return _Found(estimate, objective, doubts, [replace(end, value=end.value + shift) for end in ends])

@@ -17,6 +17,8 @@ from secrjax.estimation.objective import Objective
 
 MOST_UPDATES = 20
 SETTLED = 0.03
+_LEAST_CURVATURE = 0.1
+"""Of the marginal likelihood in a log smoothing parameter; it is flat where a smooth has become a plane."""
 
 
 class Penalised(Objective):
@@ -74,6 +76,21 @@ def choose_smoothing(
             return Maximum(values, best.value, best.gradient, -information - penalty), smoothing, True
         smoothing = smoothing * np.exp(change)
     return best, smoothing, False
+
+
+def smoothing_error(
+    penalties: list[Penalty], smoothing: Vector, values: Vector, covariance: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """A root of the covariance that the coefficients gain from the error in the log smoothing parameters.
+
+    It is the first-order term of Kass and Steffey (1989). `covariance` is that at a given smoothness.
+    """
+    weighted = np.array([weight * one.matrix for one, weight in zip(penalties, smoothing, strict=True)])
+    shrinking, pulls = covariance @ weighted, weighted @ values
+    roughness = pulls @ values + np.einsum("jaa->j", shrinking)
+    information = (np.diag(roughness) - np.einsum("jab,kba->jk", shrinking, shrinking)) / 2
+    curvature, directions = np.linalg.eigh(information - pulls @ covariance @ pulls.T)
+    return covariance @ pulls.T @ directions / np.sqrt(np.maximum(curvature, _LEAST_CURVATURE))
 
 
 def _criterion(

@@ -45,6 +45,7 @@ def save(fit: Solution, path: str | os.PathLike[str]) -> None:
             "values": estimate.values,
             "information": estimate.information,
             "penalty": estimate.penalty,
+            "smoothing_error": estimate.smoothing_error,
         },
         "loglik": estimate.loglik,
         "scaled_gradient": estimate.scaled_gradient,
@@ -66,6 +67,7 @@ def restore(problem: Problem, saved: Mapping[str, Any]) -> Solution:
     change = np.eye(parameters.size)
     if not np.array_equal(saved["transform"], parameters.transform):
         change = np.linalg.solve(saved["transform"], parameters.transform)
+    error = working.get("smoothing_error")
     estimate = Estimate(
         values=np.linalg.solve(change, working["values"]),
         loglik=float(saved["loglik"]),
@@ -74,6 +76,7 @@ def restore(problem: Problem, saved: Mapping[str, Any]) -> Solution:
         penalty=change.T @ working["penalty"] @ change,
         estimable=bool(saved["estimable"]),
         smoothing=dict(saved["smoothing"]),
+        smoothing_error=None if error is None else np.linalg.solve(change, error),
     )
     doubts = [(MaskWarning if one["mask"] else FitWarning)(str(one["message"])) for one in saved["warnings"]]
     # A file that does not name its boundaries was written before they were tested for a rise.
