@@ -7,14 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from secrjax.data.capthist import Capthist
+from secrjax.data.capthist import Capthist, whereabouts
 from secrjax.data.limits import MOST_CELLS
 from secrjax.data.mask import Mask
+from secrjax.data.shapes import outlines
 from secrjax.data.traps import Traps
 from secrjax.errors import DataError, LimitError
 
 BUFFER_IN_SIGMAS = 5.0
 SPACING_IN_SIGMAS = 0.5
+_SIGNAL_SPACING_IN_SIGMAS = 0.08  # strengths place a sound far more sharply than detections do
 _SQUARE = 32  # cells along a side of the squares by which empty country is skipped
 _MOST_SQUARES = 20_000_000
 
@@ -35,21 +37,24 @@ def buffer_masks(
     if buffer is None or spacing is None:
         sigma = rough_sigma(survey) if buffer is None or isinstance(survey, Capthist) else buffer / 4
         buffer = buffer or _two_digits(BUFFER_IN_SIGMAS * sigma)
-        spacing = spacing or _two_digits(min(SPACING_IN_SIGMAS * sigma, buffer / 8))
+        sharp = isinstance(survey, Capthist) and survey.sessions[0].signals is not None
+        finest = _SIGNAL_SPACING_IN_SIGMAS if sharp else SPACING_IN_SIGMAS
+        spacing = spacing or _two_digits(min(finest * sigma, buffer / 8))
     if isinstance(survey, Traps):
         return buffer_mask(survey, buffer, spacing, habitat)
-    layouts = {session.traps.xy.tobytes(): session.traps for session in survey.sessions}
+    keys = {one.name: (one.traps.xy.tobytes(), one.traps.shapes) for one in survey.sessions}
+    layouts = {keys[session.name]: session.traps for session in survey.sessions}
     masks = {key: buffer_mask(traps, buffer, spacing, habitat) for key, traps in layouts.items()}
     if len(masks) == 1:
         return masks.popitem()[1]
-    return {session.name: masks[session.traps.xy.tobytes()] for session in survey.sessions}
+    return {name: masks[key] for name, key in keys.items()}
 
 
 def buffer_mask(traps: Traps, buffer: float, spacing: float, habitat: Any = None) -> Mask:
     """Centres from `min - buffer + spacing / 2` in steps of `spacing`, within `buffer` of a detector."""
-    origin = traps.xy.min(axis=0) - buffer + spacing / 2
-    counts = np.floor((traps.xy.max(axis=0) + buffer - origin) / spacing + 1e-9) + 1
-    tree = KDTree(traps.xy)
+    extent = extent_of(traps)
+    origin = extent[0] - buffer + spacing / 2
+    counts = np.floor((extent[1] + buffer - origin) / spacing + 1e-9) + 1
     too_many = LimitError(
         f"A buffer of {buffer:g} m at a spacing of {spacing:g} m spans {counts[0]:,.0f} x {counts[1]:,.0f} "
         f"cells; the limit is {MOST_CELLS:,}. Both are in metres; half of sigma is a good spacing."
@@ -58,7 +63,11 @@ def buffer_mask(traps: Traps, buffer: float, spacing: float, habitat: Any = None
         raise too_many
     # The squares are those of the whole rectangle or, if that makes fewer, those around each detector.
     whole, around = np.ceil(counts / _SQUARE).astype(int), int(2 * buffer / spacing / _SQUARE) + 2
-    lowest = np.unique(((traps.xy - traps.xy.min(axis=0)) // (_SQUARE * spacing)).astype(np.int32), axis=0)
+    low = traps.xy
+    if traps.shapes:
+        boxes = outlines(traps.xy, traps.shapes).boxes
+        low, around = boxes[:, 0], around + int(np.ptp(boxes, axis=1).max() / spacing / _SQUARE) + 1
+    lowest = np.unique(((low - extent[0]) // (_SQUARE * spacing)).astype(np.int32), axis=0)
     if min(np.prod(whole), len(lowest) * around**2) > _MOST_SQUARES:
         raise too_many
     corners = _SQUARE * (
@@ -67,14 +76,14 @@ def buffer_mask(traps: Traps, buffer: float, spacing: float, habitat: Any = None
         else np.unique((lowest[:, None] + _lattice(around, around)).reshape(-1, 2), axis=0)
     )
     half_diagonal = _SQUARE * spacing / np.sqrt(2)
-    distance = tree.query(origin + (corners + _SQUARE / 2) * spacing)[0]
+    distance = gaps_from(traps, origin + (corners + _SQUARE / 2) * spacing)
     corners = corners[distance <= buffer + half_diagonal]
     if min(len(corners) * _SQUARE**2, np.prod(counts)) > MOST_CELLS:
         raise too_many
     index = (corners[:, None] + _lattice(_SQUARE, _SQUARE)).reshape(-1, 2)
     index = index[(index < counts).all(axis=1)]
     xy = origin + index[np.lexsort(index.T)] * spacing
-    xy = xy[tree.query(xy, distance_upper_bound=1.01 * buffer, workers=-1)[0] <= buffer]
+    xy = xy[gaps_from(traps, xy, 1.01 * buffer) <= buffer]
     if habitat is not None:
         import shapely
 
@@ -86,27 +95,61 @@ def buffer_mask(traps: Traps, buffer: float, spacing: float, habitat: Any = None
     return Mask(xy, spacing, buffer=float(buffer), habitat=outline, crs=traps.crs)
 
 
+def extent_of(traps: Traps) -> NDArray[np.float64]:
+    """The least and the greatest x and y of any part of a detector."""
+    points = outlines(traps.xy, traps.shapes).vertices if traps.shapes else traps.xy
+    return np.array([points.min(axis=0), points.max(axis=0)])
+
+
+def gaps_from(traps: Traps, points: NDArray[np.float64], farthest: float = np.inf) -> NDArray[np.float64]:
+    """Metres from each point to the nearest part of a detector. Any beyond `farthest` may be infinite."""
+    if traps.shapes:
+        return outlines(traps.xy, traps.shapes).gaps(points)
+    return KDTree(traps.xy).query(points, distance_upper_bound=farthest, workers=-1)[0]
+
+
 def rough_sigma(survey: Capthist | Traps) -> float:
     """The root pooled spatial variance of each animal's detections.
 
     Where animals seldom moved that is too small, so it is at least a third of the detectors' spacing.
+    The finds of a search have places of their own, and need no such floor. For sounds, it is half
+    the distance at which they fade to the threshold.
     """
     if isinstance(survey, Traps):
-        return _detector_spacing([survey])
+        return detector_spacing([survey])
+    if survey.sessions[0].signals is not None and (slope := _attenuation(survey)):
+        return loudness(survey) / slope / 2
     squares, freedom = 0.0, 0
     for session in survey.sessions:
-        animal, _, detector, count = session.detections.T
-        xy = session.traps.xy[detector]
+        animal, xy, count = whereabouts(session)
         for axis in xy.T:
             centre = np.bincount(animal, count * axis) / np.bincount(animal, count)
             squares += count @ (axis - centre[animal]) ** 2
         freedom += 2 * (count.sum() - len(session.animals))
-    spacing = _detector_spacing([session.traps for session in survey.sessions])
+    spacing = detector_spacing([session.traps for session in survey.sessions])
     spread = float(np.sqrt(squares / max(freedom, 1)))
-    return max(spread, spacing / 3) if spread > 1e-6 * spacing else spacing
+    floor = 0.0 if any(session.traps.shapes for session in survey.sessions) else spacing / 3
+    return max(spread, floor) if spread > 1e-6 * spacing else spacing
 
 
-def _detector_spacing(layouts: list[Traps]) -> float:
+def loudness(capthist: Capthist) -> float:
+    """How far the strongest signals rise above the threshold."""
+    excess = [np.asarray(one.signals) - (one.traps.threshold or 0) for one in capthist.sessions]
+    return float(np.quantile(np.concatenate(excess), 0.99)) or 1.0
+
+
+def _attenuation(capthist: Capthist) -> float:
+    """Roughly what a signal loses in a metre, from its differences between microphones; else 0."""
+    differences = separations = 0.0
+    for session in capthist.sessions:
+        sound, xy, _ = whereabouts(session)
+        same = np.diff(sound) == 0
+        differences += (np.diff(np.asarray(session.signals))[same] ** 2).sum()
+        separations += (np.diff(xy, axis=0)[same] ** 2).sum() / 2
+    return float(np.sqrt(differences / separations)) if separations else 0.0
+
+
+def detector_spacing(layouts: list[Traps]) -> float:
     """The median distance to the nearest other detector; 100 m where there is no other."""
     sites = [np.unique(xy, axis=0) for xy in {id(traps): traps.xy for traps in layouts}.values()]
     gaps = [KDTree(xy).query(xy, k=2)[0][:, 1] for xy in sites if len(xy) > 1]

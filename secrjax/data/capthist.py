@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from secrjax.data.columns import Columns, as_column, as_columns, frozen, settle
+from secrjax.data.detector_types import COUNTING, SEARCHES, as_table, distinct_types, in_words, rival_sets
 from secrjax.data.histories import Histories
-from secrjax.data.traps import Traps
+from secrjax.data.shapes import ON_A_SHAPE, outlines
+from secrjax.data.traps import SIGNALS_STAND_ALONE, Traps
 from secrjax.errors import DataError, DataWarning, listing
 
 if TYPE_CHECKING:
@@ -24,6 +26,9 @@ class Session:
 
     `detections` has the columns animal, occasion, detector (positions, from 0) and count, in that
     sort order, with each combination once. An animal marked in `died` died at its last detection.
+
+    `positions` has the x and y of each find of a search: as many rows for each row of `detections` as its
+    count, with NaN at a detector that is a point. `signals` has the strength of each at a signal detector.
     """
 
     name: str
@@ -34,20 +39,23 @@ class Session:
     _: KW_ONLY
     died: NDArray[np.bool_] = None  # type: ignore[assignment]
     covariates: Columns = field(default_factory=dict)
+    positions: NDArray[np.float64] | None = None
+    signals: NDArray[np.float64] | None = None
 
     def __post_init__(self) -> None:
         animals = tuple(map(str, self.animals))
         rows = np.asarray(self.detections, np.int64).reshape(-1, 4)
+        order = np.lexsort(rows.T[2::-1])
         settle(
             self,
             name=str(self.name),
             occasions=int(self.occasions),
             animals=animals,
-            detections=frozen(rows[np.lexsort(rows.T[2::-1])]),
+            detections=frozen(rows[order]),
             died=frozen(np.zeros(len(animals)) if self.died is None else self.died, bool),
             covariates=as_columns(self.covariates, len(animals), "animal"),
         )
-        if fault := self._fault():
+        if fault := self._fault() or self._settle_records(np.argsort(order)):
             raise DataError(f'Session "{self.name}": {fault}.')
 
     def _fault(self) -> str | None:
@@ -59,6 +67,8 @@ class Session:
         for name, values in by_occasion.items():
             if values is not None and values.ndim == 2 and values.shape[1] != self.occasions:
                 return f"the traps give {name} for {values.shape[1]} occasions, not {self.occasions}"
+        if (listed := len(as_table(self.traps.detector))) not in (1, self.occasions):
+            return f"the traps give a type of detector for {listed} occasions, not {self.occasions}"
         sizes = (len(self.animals), self.occasions, len(self.traps))
         if (self.detections[:, :3] >= sizes).any() or (self.detections < (0, 0, 0, 1)).any():
             return "a detection's animal, occasion, detector or count is out of range"
@@ -66,10 +76,50 @@ class Session:
             return "every animal needs a detection, and an entry in `died`"
         if (self.effort[occasion, detector] == 0).any():
             return "an animal was detected where effort is zero"
-        exclusive = 2 if self.traps.detector in ("multi", "single") else 3
-        repeated = (np.diff(self.detections[:, :exclusive], axis=0) == 0).all(axis=1).any()
-        if repeated or (self.traps.detector != "count" and (count > 1).any()):
-            return f"an animal has more detections on one occasion than {self.traps.detector} detectors allow"
+        table, types = as_table(self.traps.detector), distinct_types(self.traps.detector)
+        rivals, counting, capped = (
+            np.broadcast_to(own, (self.occasions, len(self.traps)))[occasion, detector]
+            for own in (rival_sets(table), np.isin(table, COUNTING), table == "capped")
+        )
+        visit = animal * self.occasions + occasion
+        if _repeats(visit, np.where(rivals, -rivals, detector)) or (count[~counting] > 1).any():
+            return f"an animal has more detections on one occasion than {in_words(types)} detectors allow"
+        if _repeats(occasion[capped], detector[capped]):
+            return "a capped detector has more than one animal on one occasion"
+        if "signal" in types and self.occasions > 1:
+            return "signal detectors have one occasion, as a sound is heard only once"
+        return None
+
+    def _settle_records(self, place: NDArray[np.intp]) -> str | None:
+        """Put positions and signals in order, or say what is wrong. `place` is where each row went."""
+        traps, (_, occasion, detector, count) = self.traps, self.detections.T
+        order = (
+            np.argsort(np.repeat(place, count[place]), kind="stable") if traps.shapes else np.argsort(place)
+        )
+        for name, needed, shape, wanted in (
+            ("positions", traps.shapes, (len(order), 2), "polygons and transects"),
+            ("signals", traps.threshold is not None, (len(order),), "signal detectors"),
+        ):
+            if (given := getattr(self, name)) is None and not needed:
+                continue
+            if not needed:
+                return f"`{name}` belong to {wanted}"
+            values = np.asarray(() if given is None else given, float)
+            if values.shape != shape and (values.size or len(order)):
+                return f"{wanted} need `{name}`, with a row for each of the {len(order)} detections"
+            settle(self, **{name: frozen(values.reshape(shape)[order])})
+        signals, threshold = self.signals, traps.threshold or 0
+        if signals is not None and not (np.isfinite(signals) & (signals >= threshold)).all():
+            return f"every signal must be a number that reaches the threshold of {threshold:g}"
+        if self.positions is not None and traps.shapes:
+            searched = np.repeat(np.isin(types_of(self)[occasion, detector], SEARCHES), count)
+            found, where = self.positions[searched], np.repeat(detector, count)[searched]
+            settle(self, positions=frozen(np.where(searched[:, None], self.positions, np.nan)))
+            if not np.isfinite(found).all():
+                return "every find of a search needs a finite x and y"
+            if (off := outlines(traps.xy, traps.shapes).gaps_to(where, found) > 1.01 * ON_A_SHAPE).any():
+                (x, y), name = found[off][0], traps.ids[where[off][0]]
+                return f'the find at ({x:.10g}, {y:.10g}) is not on its detector, "{name}"'
         return None
 
     @property
@@ -97,8 +147,12 @@ class Capthist:
         sessions = tuple(self.sessions)
         if not sessions or len({session.name for session in sessions}) != len(sessions):
             raise DataError("A capthist needs one or more sessions, each with a name of its own.")
-        if len(detectors := {session.traps.detector for session in sessions}) > 1:
-            raise DataError(f"All sessions need one type of detector; found {listing(sorted(detectors))}.")
+        if len(thresholds := {session.traps.threshold for session in sessions}) > 1:
+            raise DataError(
+                SIGNALS_STAND_ALONE
+                if None in thresholds
+                else f"All sessions need one threshold; found {listing(thresholds)}. Use the highest."
+            )
         longest = max(session.occasions for session in sessions)
         settle(
             self,
@@ -109,8 +163,8 @@ class Capthist:
 
     @property
     def detector(self) -> str:
-        """The type of detector."""
-        return self.sessions[0].traps.detector
+        """The type of detector; all of them, as in "count and polygon", where there are several."""
+        return in_words(types_in(self))
 
     @property
     def traps(self) -> Traps | dict[str, Traps]:
@@ -153,8 +207,8 @@ class Capthist:
 
         rows = {}
         for session in self.sessions:
-            animal, _, detector, count = session.detections.T
-            steps = np.hypot(*np.diff(session.traps.xy[detector], axis=0).T)
+            animal, xy, count = whereabouts(session)
+            steps = np.hypot(*np.diff(xy, axis=0).T)
             moves = steps[(np.diff(animal) == 0) & (steps > 0)]
             rows[session.name] = {
                 "occasions": session.occasions,
@@ -182,6 +236,10 @@ class Capthist:
                 "occasion": occasion,
                 "detector": np.array(session.traps.ids, dtype=object)[detector],
             }
+            if session.positions is not None:
+                columns["x"], columns["y"] = session.positions.T
+            if session.signals is not None:
+                columns["signal"] = session.signals
             covariates = {name: values[animal] for name, values in session.covariates.items()}
             tables.append(pd.DataFrame(columns | covariates))
         return pd.concat(tables, ignore_index=True)
@@ -210,6 +268,32 @@ class Capthist:
             occasions=tuple(session.occasions for session in self.sessions),
             session_covariates=self.session_covariates,
         )
+
+
+def types_in(capthist: Capthist) -> tuple[str, ...]:
+    """The types of detector in a study."""
+    return distinct_types(*(session.traps.detector for session in capthist.sessions))
+
+
+def types_of(session: Session) -> NDArray[np.str_]:
+    """The type of detector, by occasion (rows) and detector (columns)."""
+    return np.broadcast_to(as_table(session.traps.detector), (session.occasions, len(session.traps)))
+
+
+def whereabouts(session: Session) -> tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.int64]]:
+    """Detections as an animal, a place and a count. The place is the find's own, or else its detector's."""
+    animal, _, detector, count = session.detections.T
+    if session.positions is None:
+        return animal, session.traps.xy[detector], count
+    xy = np.where(
+        np.isnan(session.positions), session.traps.xy[np.repeat(detector, count)], session.positions
+    )
+    return np.repeat(animal, count), xy, np.ones(len(xy), np.int64)
+
+
+def _repeats(first: NDArray[np.int64], second: NDArray[np.int64]) -> bool:
+    order = np.lexsort((second, first))
+    return bool(((np.diff(first[order]) == 0) & (np.diff(second[order]) == 0)).any())
 
 
 def occasions_alive(session: Session) -> NDArray[np.int64]:

@@ -30,8 +30,8 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "traps": Kind(Traps, "xy detector ids usage covariates crs"),
-    "session": Kind(Session, "name traps occasions animals detections died covariates"),
+    "traps": Kind(Traps, "xy detector ids usage covariates crs shapes threshold"),
+    "session": Kind(Session, "name traps occasions animals detections died covariates positions signals"),
     "capthist": Kind(Capthist, "sessions occasion_covariates session_covariates"),
     "mask": Kind(Mask, "xy spacing covariates buffer habitat crs"),
     "histories": Kind(
