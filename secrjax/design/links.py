@@ -34,7 +34,20 @@ def _same(value: Any) -> Any:
     return value
 
 
+def _negative_exp(linked: Any) -> Any:
+    return -_exp(linked)
+
+
 LOG = Link("log", (0, np.inf), np.log, _exp, _exp, jnp.exp)
 LOGIT = Link("logit", (0, 1), logit, expit, lambda linked: expit(linked) * expit(-linked), jax.nn.sigmoid)
 IDENTITY = Link("identity", (-np.inf, np.inf), _same, _same, np.ones_like, _same)
+NEGLOG = Link(
+    "neglog",
+    (-np.inf, 0),
+    lambda real: np.log(np.negative(real)),
+    _negative_exp,
+    _negative_exp,
+    lambda one: -jnp.exp(one),
+)
+"""log(-x). It alone falls as its parameter rises, and so turns an interval round."""
 LINKS = {link.name: link for link in (LOG, LOGIT, IDENTITY)}

@@ -40,7 +40,7 @@ def true_values(
         if wanted.ndim > 1 or not ((low <= wanted) & (wanted <= high) & np.isfinite(wanted)).all():
             raise ModelError(f"{name} = {value} must lie between {low} and {high}.")
         with np.errstate(divide="ignore"):
-            linked = np.clip(parameter.link.forward(wanted), -36, 36)
+            linked = np.nan_to_num(parameter.link.forward(wanted), posinf=36, neginf=-36)
         if name in classes and len(wanted) > 1:
             if len(wanted) != len(classes[name]) or abs(wanted.sum() - 1) > 0.01 or not wanted.all():
                 raise ModelError(f"{name} needs {len(classes[name])} positive proportions that sum to 1.")

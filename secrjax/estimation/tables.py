@@ -25,11 +25,12 @@ def normal_quantile(level: float) -> float:
 def wald(linked: Any, se: Any, link: Link, level: float, shift: Any = 0.0) -> dict[str, Any]:
     """The four columns, from an estimate and its standard error on the link scale."""
     reach = normal_quantile(level) * se
+    ends = link.inverse(linked - reach), link.inverse(linked + reach)
     return {
         "estimate": link.inverse(linked) + shift,
-        "se": link.slope(linked) * se,
-        "lower": link.inverse(linked - reach) + shift,
-        "upper": link.inverse(linked + reach) + shift,
+        "se": np.abs(link.slope(linked) * se),
+        "lower": np.minimum(*ends) + shift,
+        "upper": np.maximum(*ends) + shift,
     }
 
 

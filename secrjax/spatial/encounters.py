@@ -1,6 +1,6 @@
 """Draw the detections of animals whose centres are known, occasion by occasion."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,76 +25,64 @@ class Herd:
 
 @dataclass(frozen=True, eq=False)
 class Encounters:
-    """A herd's `detections` (animal, occasion, detector, count), and which of its animals `died`."""
+    """A herd's `detections` (animal, occasion, detector, count), and which of its animals `died`.
+
+    `positions` and `signals` are as in a `Session`.
+    """
 
     herd: Herd
     detections: Indices
     died: NDArray[np.bool_]
+    positions: NDArray[np.float64] | None = None
+    signals: NDArray[np.float64] | None = None
 
 
 def detect(design: SpatialDesign, values: Vector, herd: Herd, rng: np.random.Generator) -> Encounters:
     """Where one animal's detection does not hinder another's."""
     layout, found = design.detection.layouts[design.layout[herd.unit]], [np.zeros((0, 4), np.intp)]
     died = np.zeros(len(herd.centres), bool)
-    for block in _blocks(design, values, herd):
-        for occasion, trials in enumerate(layout.trials):
-            counts = design.kernel.detector.draw(block.hazard(occasion), trials, rng)
-            found.append(block.record(occasion, counts, rng))
-        died[block.animals] = block.died
+    for troop in troops_of(design, values, herd):
+        for occasion, (site, trials) in enumerate(zip(layout.site, layout.trials, strict=True)):
+            counts = design.kernel.detector.draw(troop.hazard(occasion, site), trials, rng)
+            found.append(troop.record(occasion, counts, rng))
+        died[troop.animals] = troop.died
     return Encounters(herd, np.vstack(found), died)
 
 
-def compete(
-    design: SpatialDesign, values: Vector, herds: Sequence[Herd], boost: float, rng: np.random.Generator
-) -> list[Encounters]:
-    """Single-catch traps, for which all the herds of a session compete; `boost` multiplies the hazards.
+def first_come(
+    hazards: Iterable[NDArray[np.float64]], fills: NDArray[np.bool_], holds: bool, rng: np.random.Generator
+) -> list[NDArray[np.bool_]]:
+    """Captures at detectors for which all the troops of a session compete, from their hazards.
 
-    Each animal and trap meet after an exponential wait. A meeting within the occasion is a capture if
-    both are still free (Efford 2004).
+    Each animal and detector meet after an exponential wait. A meeting within the occasion is a capture if
+    both are still free (Efford 2004). A capture `fills` some detectors, and perhaps `holds` the animal.
     """
-    layout = design.detection.layouts[design.layout[herds[0].unit]]
-    design.compute.require_memory(
-        25.0 * len(layout.xy) * sum(len(herd.centres) for herd in herds),
-        "Simulating single-catch traps",
-        "Use a smaller mask or multi-catch traps",
-    )
-    blocks = [(place, one) for place, herd in enumerate(herds) for one in _blocks(design, values, herd)]
-    found = [[np.zeros((0, 4), np.intp)] for _ in herds]
-    for occasion in range(len(layout.effort)):
-        meetings = []
-        for number, (_, block) in enumerate(blocks):
-            hazard = boost * block.hazard(occasion)
-            wait = rng.standard_exponential(hazard.shape)
-            met = np.nonzero(wait < hazard)
-            meetings += [
-                (time, number, *pair) for time, *pair in zip(wait[met] / hazard[met], *met, strict=True)
-            ]
-        counts = [np.zeros(block.shape, bool) for _, block in blocks]
-        full, held = set(), set()
-        for _, number, animal, trap in sorted(meetings):
-            if trap not in full and (number, animal) not in held:
-                full.add(trap)
-                held.add((number, animal))
-                counts[number][animal, trap] = True
-        for (place, block), own in zip(blocks, counts, strict=True):
-            found[place].append(block.record(occasion, own, rng))
-    died = [np.zeros(len(herd.centres), bool) for herd in herds]
-    for place, block in blocks:
-        died[place][block.animals] = block.died
-    return [Encounters(*parts) for parts in zip(herds, map(np.vstack, found), died, strict=True)]
+    meetings, counts = [], []
+    for number, hazard in enumerate(hazards):
+        wait = rng.standard_exponential(hazard.shape)
+        met = np.nonzero(wait < hazard)
+        meetings += [(time, number, *pair) for time, *pair in zip(wait[met] / hazard[met], *met, strict=True)]
+        counts.append(np.zeros(hazard.shape, bool))
+    full, held = set(), set()
+    for _, number, animal, trap in sorted(meetings):
+        if not (fills[trap] and trap in full) and not (holds and (number, animal) in held):
+            full.add(trap)
+            held.add((number, animal))
+            counts[number][animal, trap] = True
+    return counts
 
 
-def _blocks(design: SpatialDesign, values: Vector, herd: Herd) -> Iterator["_Block"]:
+def troops_of(design: SpatialDesign, values: Vector, herd: Herd) -> Iterator["Troop"]:
     step = _PAIRS_AT_ONCE // len(design.detection.layouts[design.layout[herd.unit]].xy) + 1
     for first in range(0, len(herd.centres), step):
-        yield _Block(design, values, herd, slice(first, first + step))
+        yield Troop(design, values, herd, slice(first, first + step))
 
 
-class _Block:
+class Troop:
     """Some `animals` of a herd, with what has befallen them so far. Arrays are animal × detector."""
 
     def __init__(self, design: SpatialDesign, values: Vector, herd: Herd, animals: slice) -> None:
-        self._design, self._herd, self.animals = design, herd, animals
+        self._design, self.herd, self.animals = design, herd, animals
         self._layout = design.detection.layouts[design.layout[herd.unit]]
         self._rows = design.detection.rows(design.layout[herd.unit], design.profile[herd.unit])
         self._distance = design.distance.between(herd.centres[animals], self._layout, values)
@@ -103,15 +91,19 @@ class _Block:
         self._bits, self._hazard = np.zeros(self.shape, np.uint8), np.empty(self.shape)
         self._row = np.full(self.shape, -1)
         # Only the herd's own rows, as a covariate of the animal can make as many herds as animals.
-        self._linked = design.detection.matrix[self._rows.ravel()] @ values + design.detection.offset
+        self.linked = design.detection.matrix[self._rows.ravel()] @ values + design.detection.offset
 
-    def hazard(self, occasion: int) -> NDArray[np.float64]:
+    def rows(self, site: Indices) -> Indices:
+        """The rows of `linked` that hold now, where the detectors are at these sites."""
+        state = self._design.detection.state_of_bits[self._bits]
+        return self._rows[self.herd.latent[self.animals, None], state, site] - self._rows.flat[0]
+
+    def hazard(self, occasion: int, site: Indices) -> NDArray[np.float64]:
         """With effort; none for the dead."""
-        if not occasion or self._rows[0].size > 1:
-            state = self._design.detection.state_of_bits[self._bits]
-            row = self._rows[self._herd.latent[self.animals, None], state, self._layout.site[occasion]]
+        if self._row.flat[0] < 0 or self._rows[0].size > 1:
+            row = self.rows(site)
             changed, self._row = row != self._row, row
-            linked = self._linked[row[changed] - self._rows.flat[0]]
+            linked = self.linked[row[changed]]
             self._hazard[changed] = np.exp(self._design.log_hazard(self._distance[changed], linked))
         hazard = self._hazard * self._layout.effort[occasion]
         hazard[self.died] = 0
@@ -124,7 +116,7 @@ class _Block:
             self._bits &= 0b0101
             self._bits[animal] |= 0b0011
             self._bits[animal, place] |= 0b1100
-        if fatality := self._herd.fatality[occasion]:
+        if fatality := self.herd.fatality[occasion]:
             caught = np.unique(animal)
             self.died[caught] = rng.random(len(caught)) < fatality
         return np.column_stack(

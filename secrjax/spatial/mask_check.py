@@ -30,7 +30,7 @@ def mask_check(
 ) -> pd.DataFrame:
     problem: SpatialProblem = fit.problem  # type: ignore[assignment]
     masks = problem.design.masks
-    buffer, spacing = reach_of(masks[0], problem.data.sessions[0].traps.xy), masks[0].spacing
+    buffer, spacing = reach_of(masks[0], problem.data.sessions[0].traps), masks[0].spacing
     if buffers is None and spacings is None:
         settings = [(buffer * one, spacing) for one in BUFFERS] + [
             (buffer, spacing * one) for one in SPACINGS

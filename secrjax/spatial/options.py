@@ -12,7 +12,12 @@ from secrjax.design.options import (
     such_that,
 )
 
-DETECTFN = Option("detectfn", "HN", lambda same: same)
+
+class Usual(str):
+    """A default that the user did not ask for, and which other detectors replace with their own."""
+
+
+DETECTFN = Option("detectfn", Usual("HN"), lambda same: same)
 """Checked when the model meets its data, as that may mean tracing a user's function."""
 DISTRIBUTION = one_of("distribution", "poisson", "binomial")
 BINOMIAL_SIZE = such_that(

@@ -17,15 +17,20 @@ from secrjax.design.classes import NORMAL_EFFECT, median_rows, mirrored, varying
 from secrjax.design.parameters import Quantity, Vector
 from secrjax.design.specification import Specification
 from secrjax.design.trend import trend_doubts
-from secrjax.errors import DataError, FitWarning, ModelError, listing
+from secrjax.errors import DataError, FitError, FitWarning, ModelError, listing
 from secrjax.estimation.constraints import Constraint
 from secrjax.estimation.estimate import Estimate
 from secrjax.estimation.objective import Core, Objective
 from secrjax.estimation.problem import Problem
 from secrjax.runtime.devices import Compute
+from secrjax.spatial.detectors.engine import AssortedEngine, is_assorted
+from secrjax.spatial.detectors.review import assorted_doubts, seen_by_searches
+from secrjax.spatial.detectors.start import assorted_start
 from secrjax.spatial.engine.tiled import TiledEngine
 from secrjax.spatial.model.catch import Catch
 from secrjax.spatial.model.design import SpatialDesign, masks_by_session
+from secrjax.spatial.model.site_responses import kept
+from secrjax.spatial.model.suitable import with_usual_function
 from secrjax.spatial.plain.engine import PlainEngine
 from secrjax.spatial.results import population, prediction, review
 from secrjax.spatial.results.counts import expected_counts
@@ -47,6 +52,7 @@ class SpatialProblem(Problem):
         compute: Compute,
         mask: Mask | Mapping[str, Mask] | None = None,
     ) -> None:
+        model = with_usual_function(model, data)
         super().__init__(data, model, compute)
         if not data.n_animals:
             raise DataError("No animal was detected, so there is nothing to fit.")
@@ -64,9 +70,13 @@ class SpatialProblem(Problem):
                 '= "conditional".'
             )
         self.sigma = model.fixed.get("sigma") or rough_sigma(data)
-        self.engine: Engine = TiledEngine(
-            Catch(data, self.design), self.design.density.surfaces, self.form, self.sigma
-        )
+        self.engine = self._engine_for(Catch(data, self.design))
+
+    def _engine_for(self, catch: Catch) -> Engine:
+        surfaces = self.design.density.surfaces
+        if is_assorted(self.design):
+            return AssortedEngine(catch, surfaces, self.form)
+        return TiledEngine(catch, surfaces, self.form, self.sigma)
 
     @property
     def setting(self) -> dict[str, Any]:
@@ -107,6 +117,8 @@ class SpatialProblem(Problem):
         return np.arange(self.data.n_animals)
 
     def start(self) -> Vector:
+        if is_assorted(self.design):
+            return assorted_start(self.engine, self.sigma)
         return starting_values(self.data, self.design, self.sigma, self.form == "binomial")
 
     def starts(self, centre: Vector) -> list[Vector]:
@@ -164,13 +176,15 @@ class SpatialProblem(Problem):
             sizes = np.bincount(strata, population.sizes(self.engine, values))
             sizes = np.maximum(np.rint(sizes), np.maximum(caught, 1)).astype(int)
             counts = rng.binomial(sizes, caught / sizes)
-        return resample_capthist(self.data, strata[catch.unit], counts, rng)
+        data = kept(self.data, self.design.detection.site_responses)
+        return resample_capthist(data, strata[catch.unit], counts, rng)
 
     def with_data(self, data: Capthist) -> "SpatialProblem":
         if not data.n_animals:
             raise DataError("No animal was detected, so there is nothing to fit.")
         other = copy.copy(self)
-        other.data, other.engine = data, self.engine.with_catch(Catch(data, self.design))
+        other.data, other.design = data, self.design.for_data(data)
+        other.engine = self.engine.with_catch(Catch(data, other.design))
         return other
 
     def obstacle(self) -> str | None:
@@ -182,9 +196,11 @@ class SpatialProblem(Problem):
         return super().walls() | ({"D": partial(population.spare, self.engine)} if binomial else {})
 
     def review(self, estimate: Estimate, objective: Objective) -> list[FitWarning]:
-        doubts = review.mask_doubts(self.engine, estimate)
+        searched = any(one.traps.shapes for one in self.data.sessions)
+        doubts = review.mask_doubts(self.engine, estimate, seen_by_searches if searched else None)
+        doubts += assorted_doubts(self.design, estimate.values)
         doubts += trend_doubts(self.parameters, [session.name for session in self.data.sessions])
-        if self.data.detector == "single":
+        if "single" in self.design.detectors:
             doubts.append(
                 FitWarning(
                     "Single-catch traps are fitted with the multi-catch likelihood: density is "
@@ -195,6 +211,10 @@ class SpatialProblem(Problem):
 
     def saturated(self) -> tuple[float, int]:
         """Borchers and Efford (2008), section 6.5. Its degrees of freedom are the distinct histories."""
+        if any(one.positions is not None or one.signals is not None for one in self.data.sessions):
+            raise FitError(
+                "Positions and signals are continuous, so no model is saturated: there is no deviance."
+            )
         total = self.engine.catch.log_multinomial
         for counts in self.engine.catch.frequencies:
             n = counts.sum()

@@ -9,8 +9,10 @@ import numpy as np
 
 from secrjax.data.buffer import buffer_masks
 from secrjax.data.capthist import Capthist, Session
+from secrjax.data.detector_types import as_table
 from secrjax.data.limits import MOST_OCCASIONS
 from secrjax.data.mask import Mask
+from secrjax.data.shapes import outlines
 from secrjax.data.traps import Traps
 from secrjax.design.formula import parse
 from secrjax.design.secr_words import SECR_KEYWORDS
@@ -20,6 +22,7 @@ from secrjax.errors import ModelError
 from secrjax.runtime.devices import Compute
 from secrjax.spatial.model.design import SpatialDesign, masks_by_session
 from secrjax.spatial.model.predictors import COORDINATES
+from secrjax.spatial.model.suitable import with_usual_function
 from secrjax.spatial.simulate import simulate_capthist
 
 _BUFFER_IN_SIGMAS = {"HN": 5.5, "HHN": 5.5, "EX": 16, "HEX": 16}
@@ -50,12 +53,13 @@ class SpatialScenario:
             raise ModelError("A simulation needs a density, so it takes the full likelihood.")
         for name in real.keys() & SECR_KEYWORDS.keys():
             raise ModelError(f'"{name}" is not a keyword of a simulation. {SECR_KEYWORDS[name]}')
-        self._model, self._compute = model, compute
         self._template = replace(
             _template(traps, occasions, sessions, covariates),
             occasion_covariates=occasion_covariates,
             session_covariates=session_covariates,
         )
+        self._model = model = with_usual_function(model, self._template)
+        self._compute = compute
         if mask is None and parse("D", model.formulas.get("D", "1")).variables & set(COORDINATES):
             raise ModelError(_NEEDS_MASK)
         # The mask follows from sigma, which needs a design; for that, one cell will do.
@@ -120,16 +124,29 @@ def _template(traps: Traps | Mapping[str, Traps], occasions: Any, sessions: Any,
     built = []
     for name, length in zip(layouts, lengths, strict=True):
         layout = layouts[name]
-        length = layout.usage.shape[1] if length is None and layout.usage is not None else length
+        length = _own_occasions(layout) if length is None else length
         if not isinstance(length, Integral) or not 1 <= int(length) <= MOST_OCCASIONS:
             raise ModelError(f"occasions = {length} must be a whole number from 1 to {MOST_OCCASIONS:,}.")
         detector, occasion = (
             (0, 0) if layout.usage is None else divmod(layout.usage.argmax(), layout.usage.shape[1])
         )
         detections = np.array([[animal, occasion, detector, 1] for animal in range(animals)])
-        built.append(
-            Session(
-                name, layout, int(length), tuple(map(str, range(animals))), detections, covariates=covariates
-            )
-        )
+        records: dict[str, Any] = {}
+        if layout.shapes:
+            paths = outlines(layout.xy, layout.shapes).paths[detector]
+            records["positions"] = np.tile(paths[0][0] if paths else np.nan, (animals, 2 - bool(paths)))
+        if layout.threshold is not None:
+            records["signals"] = np.full(animals, layout.threshold)
+        if animals > 1 and "capped" in as_table(layout.detector):
+            raise ModelError("Animals compete for capped detectors as equals, so they take no covariates.")
+        ids = tuple(map(str, range(animals)))
+        built.append(Session(name, layout, int(length), ids, detections, covariates=covariates, **records))
     return Capthist(tuple(built))
+
+
+def _own_occasions(traps: Traps) -> int | None:
+    """As many as the detectors say, by their usage or their types."""
+    if traps.usage is not None:
+        return traps.usage.shape[1]
+    listed = len(as_table(traps.detector))
+    return listed if listed > 1 or traps.threshold is not None else None

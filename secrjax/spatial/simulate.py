@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from secrjax.data.capthist import Capthist, Session, occasions_alive
+from secrjax.data.capthist import Capthist, Session, occasions_alive, types_of
 from secrjax.data.columns import missing
 from secrjax.design.parameters import Vector
 from secrjax.design.rates import observed_rates
 from secrjax.design.rows import Indices
 from secrjax.errors import LimitError
-from secrjax.spatial.encounters import Herd, compete, detect
+from secrjax.spatial.detectors.draw import survey
+from secrjax.spatial.encounters import Herd, detect
 from secrjax.spatial.model.design import SpatialDesign
+from secrjax.spatial.model.detectors import Assorted
 
 MOST_ANIMALS = 20_000_000
+_RECORDS = ("positions", "signals")
 
 
 def simulate_capthist(
@@ -36,6 +39,11 @@ def simulate_capthist(
     covariates, unit_of_donor = template.covariates, design.unit_of_animal(template)
     fatality = fatality_rates(template, design.stratum[unit_of_donor], len(design.density.masks))
     weights = np.exp(design.log_class_weights(values))
+    together = (
+        isinstance(design.kernel.detector, Assorted)
+        or "single" in design.detectors
+        or design.detection.site_responses
+    )
     sessions = []
     for number, session in enumerate(template.sessions):
         units = np.flatnonzero(design.session == number)
@@ -48,11 +56,12 @@ def simulate_capthist(
             )
         )
         outcomes = (
-            compete(design, values, list(herds), _crowding(session) if fitted else 1.0, rng)
-            if template.detector == "single"
+            survey(design, values, list(herds), _crowding(session) if fitted else 1.0, rng)
+            if together
             else (detect(design, values, herd, rng) for herd in herds)
         )
         parts, classes, deaths, donors, caught = [], [], [], [], 0
+        records: dict[str, Any] = {name: [] for name in _RECORDS if getattr(session, name) is not None}
         for outcome in outcomes:
             found, unit = outcome.detections, outcome.herd.unit
             seen, found[:, 0] = np.unique(found[:, 0], return_inverse=True)
@@ -60,10 +69,13 @@ def simulate_capthist(
             classes.append(outcome.herd.latent[seen])
             deaths.append(outcome.died[seen])
             caught += len(seen)
+            for name, kept in records.items():
+                kept.append(getattr(outcome, name))
             if covariates:
                 alike = unit_of_donor == unit
                 alike = alike if alike.any() else design.kind[unit_of_donor] == design.kind[unit]
                 donors.append(rng.choice(np.flatnonzero(alike), len(seen)))
+        records = {name: np.concatenate(kept) for name, kept in records.items()}
         own = {name: column[np.concatenate(donors)] for name, column in covariates.items()}
         if design.classes.hcov and design.classes.mixture:
             own[design.classes.hcov] = _reveal(own[design.classes.hcov], design, np.concatenate(classes))
@@ -74,6 +86,7 @@ def simulate_capthist(
                 detections=np.vstack(parts),
                 died=np.concatenate(deaths),
                 covariates=own,
+                **records,
             )
         )
     return replace(template, sessions=tuple(sessions))
@@ -103,9 +116,15 @@ def resample_capthist(
             session.detections, np.searchsorted(session.detections[:, 0], np.arange(1, len(session.animals)))
         )
         detections = [own[old] + [new - old, 0, 0, 0] for new, old in enumerate(drawn)]
+        records: dict[str, Any] = {}
+        for name in _RECORDS:
+            if (values := getattr(session, name)) is not None:
+                by_animal = np.split(values, np.cumsum([one[:, 3].sum() for one in own])[:-1])
+                records[name] = np.concatenate([values[:0], *(by_animal[old] for old in drawn)])
         sessions.append(
             replace(
                 session,
+                **records,
                 animals=tuple(map(str, range(1, len(drawn) + 1))),
                 detections=np.vstack([session.detections[:0], *detections]),
                 died=session.died[drawn],
@@ -143,8 +162,9 @@ def _crowding(session: Session) -> float:
 
     Traps of which a share f were filled were met -log(1 - f) times each.
     """
-    traps = np.count_nonzero(session.effort)
-    filled = min(len(session.detections), traps - 0.5) / traps
+    single = (types_of(session) == "single") & (session.effort > 0)
+    caught, traps = single[session.detections[:, 1], session.detections[:, 2]].sum(), single.sum()
+    filled = min(caught, traps - 0.5) / traps if caught else 0
     return float(-np.log1p(-filled) / filled) if filled else 1.0
 
 

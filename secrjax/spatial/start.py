@@ -1,16 +1,36 @@
 """Starting values: a half-normal that matches the spread of recaptures, their number and the catch."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from secrjax.data.capthist import Capthist
 from secrjax.design.parameters import Vector
 from secrjax.spatial.model.design import SpatialDesign
+from secrjax.spatial.model.detection_rows import Layout
 
+Floats = NDArray[np.float64]
 _CELLS_SAMPLED = 1500
 
 
-def starting_values(capthist: Capthist, design: SpatialDesign, sigma: float, binomial: bool) -> Vector:
+def nearness_to_points(design: SpatialDesign, sigma: float, layout: Layout, points: Floats) -> Floats:
+    """The shape of the half-normal, by point and detector."""
+    return np.exp(np.maximum(design.distance.between(points, layout, None) ** 2 / (-2 * sigma**2), -30))
+
+
+def starting_values(
+    capthist: Capthist,
+    design: SpatialDesign,
+    sigma: float,
+    binomial: bool,
+    nearness: Callable[[Layout, Floats], Floats] | None = None,
+    sampled: int = _CELLS_SAMPLED,
+) -> Vector:
+    nearness = nearness or partial(nearness_to_points, design, sigma)
+    competing = all(one.competing for one in design.detectors.values())
     keys, first = np.unique(
         design.layout * len(design.density.surfaces) + design.surface, return_inverse=True
     )
@@ -19,12 +39,9 @@ def starting_values(capthist: Capthist, design: SpatialDesign, sigma: float, bin
     for key, repeats in zip(keys, sessions, strict=True):
         layout_number, surface_number = divmod(key, len(design.density.surfaces))
         layout, surface = design.detection.layouts[layout_number], design.density.surfaces[surface_number]
-        count = min(len(surface.xy), max(_CELLS_SAMPLED // len(keys), 100))
+        count = min(len(surface.xy), max(sampled // len(keys), 100))
         cells = np.random.default_rng(0).choice(len(surface.xy), count, replace=False)
-        nearness = np.exp(
-            np.maximum(design.distance.between(surface.xy[cells], layout, None) ** 2 / (-2 * sigma**2), -30)
-        )
-        exposures.append(nearness @ layout.exposure.sum(axis=0))
+        exposures.append(nearness(layout, surface.xy[cells]) @ layout.exposure.sum(axis=0))
         areas.append(np.full(count, repeats * surface.area.sum() / count))
         occasions.append(np.full(count, len(layout.effort)))
     exposure, area, occasion = map(np.concatenate, (exposures, areas, occasions))
@@ -34,13 +51,15 @@ def starting_values(capthist: Capthist, design: SpatialDesign, sigma: float, bin
 
     def surplus(log_hazard: float) -> float:
         total = np.exp(log_hazard) * exposure
-        detections = -occasion * np.expm1(-total / occasion) if design.kernel.detector.competing else total
+        detections = -occasion * np.expm1(-total / occasion) if competing else total
         return float(
             area @ detections / seen(log_hazard) - max(capthist.n_detections / capthist.n_animals, 1.02)
         )
 
     typical = -np.log(max(layout.exposure.max() for layout in design.detection.layouts))
-    low, high = typical - 14, typical + (1.0 if design.kernel.detector.competing else 6.0)
+    if any(layout.traps.shapes for layout in design.detection.layouts):  # a small shape needs a large lambda0
+        typical = -np.log((exposure / occasion).max())
+    low, high = typical - 14, typical + (1.0 if competing else 6.0)
     log_hazard = (
         high if surplus(high) <= 0 else low if surplus(low) >= 0 else brentq(surplus, low, high, xtol=0.01)
     )

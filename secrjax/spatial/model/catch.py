@@ -4,7 +4,6 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import gammaln
 
 from secrjax.data.capthist import Capthist, occasions_alive
@@ -12,6 +11,8 @@ from secrjax.design.rows import Indices
 from secrjax.errors import DataError
 from secrjax.spatial.model.design import SpatialDesign
 from secrjax.spatial.model.detection_rows import Layout
+from secrjax.spatial.model.detectors import Detector
+from secrjax.spatial.model.site_responses import responses as responses
 
 
 class Cohort(NamedTuple):
@@ -59,17 +60,24 @@ class Catch:
             own[:, 0] = np.searchsorted(animals, own[:, 0])
             units = np.flatnonzero(key_of_unit == key)
             self.cohorts.append(Cohort(layout, surface, profile, units, animals, own, alive[animals]))
-        self.frequencies = _frequencies(capthist, detections, design.stratum[self.unit])
+        discrete = [one.positions is None and one.signals is None for one in capthist.sessions]
+        strata = np.where(np.array(discrete)[design.session], design.stratum, -1)
+        self.frequencies = _frequencies(capthist, detections, strata[self.unit])
 
     @property
     def log_multinomial(self) -> float:
-        """Σ log(n! / Π n_ω!) over sessions and groups."""
+        """Σ log(n! / Π n_ω!) over sessions and groups. Positions and signals make no such term."""
         return float(
             sum(gammaln(counts.sum() + 1) - gammaln(counts + 1).sum() for counts in self.frequencies)
         )
 
     def _add_constants(self, layout: Layout, detections: Indices) -> None:
-        capthist, detector = self.data, self.design.kernel.detector
+        types = layout.types[detections[:, 1], detections[:, 2]]
+        for name, detector in self.design.detectors.items():
+            self._add_constants_of(detector, layout, detections[types == name])
+
+    def _add_constants_of(self, detector: Detector, layout: Layout, detections: Indices) -> None:
+        capthist = self.data
         animal, occasion, place, count = detections.T
         trials = layout.trials[occasion, place]
         if detector.term_has_effort and (count > trials).any():
@@ -85,19 +93,12 @@ class Catch:
         )
 
 
-def responses(caught: NDArray[np.bool_]) -> Indices:
-    """Bit 0: caught on an earlier occasion. Bit 1: caught on the last one."""
-    bits = np.zeros(caught.shape, np.intp)
-    bits[:, 1:] = np.logical_or.accumulate(caught, axis=1)[:, :-1] + 2 * caught[:, :-1]
-    return bits
-
-
 def _frequencies(capthist: Capthist, detections: Indices, stratum: Indices) -> list[Indices]:
-    """How many animals have each identical history, in each session and group."""
+    """How many animals have each identical history, in each stratum but -1."""
     died = np.concatenate([session.died for session in capthist.sessions]).tolist()
     records = np.ascontiguousarray(detections[:, 1:], np.int64).tobytes()
     edges = (24 * np.searchsorted(detections[:, 0], np.arange(len(died) + 1))).tolist()
     tallies: dict[int, Counter[Any]] = {}
     for animal, own in enumerate(stratum.tolist()):
         tallies.setdefault(own, Counter())[died[animal], records[edges[animal] : edges[animal + 1]]] += 1
-    return [np.array(list(tally.values())) for tally in tallies.values()]
+    return [np.array(list(tally.values())) for own, tally in tallies.items() if own >= 0]

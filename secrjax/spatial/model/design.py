@@ -1,15 +1,16 @@
 """A spatial model laid over a survey: all that does not depend on who was caught where."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 from scipy.special import log_softmax
 
-from secrjax.data.capthist import Capthist
+from secrjax.data.buffer import extent_of, gaps_from
+from secrjax.data.capthist import Capthist, types_in
 from secrjax.data.mask import Mask
 from secrjax.design.classes import Classes
 from secrjax.design.formula import parse
@@ -22,12 +23,12 @@ from secrjax.runtime.devices import Compute
 from secrjax.runtime.programs import Program
 from secrjax.runtime.shapes import padded
 from secrjax.spatial.model.density import DensityDesign
-from secrjax.spatial.model.detection_functions import detection_function
 from secrjax.spatial.model.detection_rows import DetectionDesign
-from secrjax.spatial.model.detectors import detector_type
+from secrjax.spatial.model.detectors import common_detector, detectors_of
 from secrjax.spatial.model.distances import Distance, Euclidean
 from secrjax.spatial.model.hazard import Kernel, log_hazards
 from secrjax.spatial.model.predictors import Predictors, session_table
+from secrjax.spatial.model.suitable import require_meaning, suitable_function
 
 _HAZARDS_AT_ONCE = 8192
 
@@ -45,7 +46,7 @@ class SpatialDesign:
         self.model, self.compute, self.masks = model, compute, masks
         self.conditional = model.likelihood == "conditional"
         self.distance: Distance = Euclidean()
-        detectfn = detection_function(model.detectfn)
+        detectfn = suitable_function(model, capthist)
         self.classes = Classes(model, capthist.covariates)
         mixture = self.classes.mixture
         self.parameters = Parameters(model, ["D", *detectfn.links, *(["pmix"] if mixture else [])])
@@ -61,6 +62,7 @@ class SpatialDesign:
         )
         if not model.groups and any(used["group"] for used in (by_density, by_weight, by_detection)):
             raise ModelError('The predictor g needs groups, as in groups = ["sex"].')
+        require_meaning(model, capthist, by_detection["behaviour"], len(self.classes))
         if "D" in model.link:
             raise ModelError("D always has a log link.")
         self.animal_covariates = list(dict.fromkeys(by_detection["animal"] + by_weight["animal"]))
@@ -100,7 +102,16 @@ class SpatialDesign:
         self.detection.finish(self.parameters, compute)
         self.level = padded(self.density.level[self.stratum], len(self.kind), self.parameters.size)
         links = tuple(self.parameters[name].link for name in detectfn.links)
-        self.kernel = Kernel(detectfn, links, detector_type(capthist.detector, model.binomial_size))
+        self.detectors = detectors_of(types_in(capthist), model.binomial_size)
+        self.kernel = Kernel(detectfn, links, common_detector(self.detectors))
+
+    def for_data(self, capthist: Capthist) -> "SpatialDesign":
+        """For simulated or resampled data. It differs only where detectors respond to their catch."""
+        if not self.detection.site_responses:
+            return self
+        other = copy.copy(self)
+        other.detection = self.detection.for_data(capthist)
+        return other
 
     def unit_of_animal(self, capthist: Capthist) -> NDArray[np.intp]:
         return self._units.of(_session_of_animal(capthist), capthist.covariates)
@@ -144,8 +155,8 @@ def masks_by_session(capthist: Capthist, mask: Mask | Mapping[str, Mask]) -> lis
         raise ModelError(f"There is no mask for session {listing(absent)}; make_mask and read_mask give one.")
     for session in capthist.sessions:
         cells, traps = by_name[session.name], session.traps
-        extent = max(np.ptp(cells.xy, axis=0).max(), np.ptp(traps.xy, axis=0).max()) + cells.spacing
-        gap = KDTree(traps.xy).query(cells.xy[:: len(cells) // 500 + 1])[0].min()
+        extent = max(np.ptp(cells.xy, axis=0).max(), np.ptp(extent_of(traps), axis=0).max()) + cells.spacing
+        gap = gaps_from(traps, cells.xy[:: len(cells) // 500 + 1]).min()
         if gap > extent:
             raise DataError(
                 f'Session "{session.name}": the mask, near ({cells.xy[0, 0]:.7g}, {cells.xy[0, 1]:.7g}), is '

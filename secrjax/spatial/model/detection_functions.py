@@ -1,6 +1,7 @@
 """Detection functions: how the hazard of detection falls with distance from an activity centre."""
 
 import inspect
+import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,12 +11,14 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax.scipy.special import log_ndtr
 from jaxtyping import Array
 
 from secrjax.design.links import LOG, LOGIT, Link
 from secrjax.design.secr_words import SECR_DETECTION_FUNCTIONS
 from secrjax.errors import ModelError, choice
 from secrjax.runtime.identity import Pinned
+from secrjax.spatial.model.gamma_tail import log_gamma_tail
 from secrjax.spatial.model.numerics import log, log1p, log_floor
 
 NEAREST_SQUARED = 1e-12
@@ -41,6 +44,10 @@ class DetectionFunction(ABC):
     def value(self, squared_distance: Array, *real: Array) -> tuple[Array, Array]:
         """The function as `value * exp(remainder)`, so that it can be far smaller than any float."""
 
+    def log_value(self, squared_distance: Array, *real: Array) -> Array:
+        value, remainder = self.value(squared_distance, *real)
+        return log(value) + remainder
+
     def hazard(self, squared_distance: Array, *real: Array) -> tuple[Array, Array]:
         """The hazard for one unit of effort, in the same two parts."""
         value, remainder = self.value(squared_distance, *real)
@@ -49,28 +56,39 @@ class DetectionFunction(ABC):
         return -log1p(value * (jnp.finfo(value.dtype).eps - 1)), remainder
 
 
-class HalfNormal(DetectionFunction):
+class LogShaped(DetectionFunction):
+    """The intercept times a shape whose logarithm is at hand."""
+
+    @abstractmethod
+    def log_shape(self, squared_distance: Array, *real: Array) -> Array:
+        """`real` are the parameters after the intercept."""
+
+    def value(self, squared_distance: Array, *real: Array) -> tuple[Array, Array]:
+        shape, remainder = floored_exp(self.log_shape(squared_distance, *real[1:]))
+        return real[0] * shape, remainder
+
+    def log_value(self, squared_distance: Array, *real: Array) -> Array:
+        return jnp.log(real[0]) + self.log_shape(squared_distance, *real[1:])
+
+
+class HalfNormal(LogShaped):
     """exp(-d² / 2σ²)"""
 
     def start(self, intercept: float, sigma: float) -> dict[str, float]:
         return {self.intercept: intercept, "sigma": sigma}
 
-    def value(self, squared_distance: Array, *real: Array) -> tuple[Array, Array]:
-        intercept, sigma = real
-        shape, remainder = _floored_exp(squared_distance * (-0.5 / sigma**2))
-        return intercept * shape, remainder
+    def log_shape(self, squared_distance: Array, *real: Array) -> Array:
+        return squared_distance * (-0.5 / real[0] ** 2)
 
 
-class Exponential(DetectionFunction):
+class Exponential(LogShaped):
     """exp(-d / σ)"""
 
     def start(self, intercept: float, sigma: float) -> dict[str, float]:
         return {self.intercept: 2.5 * intercept, "sigma": 0.62 * sigma}
 
-    def value(self, squared_distance: Array, *real: Array) -> tuple[Array, Array]:
-        intercept, sigma = real
-        shape, remainder = _floored_exp(jnp.sqrt(squared_distance) * (-1 / sigma))
-        return intercept * shape, remainder
+    def log_shape(self, squared_distance: Array, *real: Array) -> Array:
+        return jnp.sqrt(squared_distance) * (-1 / real[0])
 
 
 class HazardRate(DetectionFunction):
@@ -82,8 +100,83 @@ class HazardRate(DetectionFunction):
     def value(self, squared_distance: Array, *real: Array) -> tuple[Array, Array]:
         intercept, sigma, z = real
         exponent = z * jnp.log(sigma) - z / 2 * log(squared_distance + NEAREST_SQUARED)
-        power, remainder = _floored_exp(_unless(exponent > 4, exponent, 4))  # exp(-e⁴) is 0 beside 1
+        power, remainder = floored_exp(_unless(exponent > 4, exponent, 4))  # exp(-e⁴) is 0 beside 1
         return -intercept * jnp.expm1(-power), remainder
+
+
+class CompoundHalfNormal(DetectionFunction):
+    """1 - (1 - exp(-d² / 2σ²))^z"""
+
+    def start(self, intercept: float, sigma: float) -> dict[str, float]:
+        return {self.intercept: 0.8 * intercept, "sigma": 0.85 * sigma, "z": 2.0}
+
+    def value(self, squared_distance: Array, *real: Array) -> tuple[Array, Array]:
+        intercept, sigma, z = real
+        exponent = squared_distance * (-0.5 / sigma**2)
+        normal, remainder = floored_exp(exponent)
+        near = normal > 0.5
+        missed = math.exp(log_floor(exponent)) - jnp.expm1(exponent)
+        log_missed = jnp.where(near, log(missed), log1p(-_unless(near, normal, 0.5)))
+        return -intercept * jnp.expm1(z * log_missed), remainder
+
+
+class FlatExponential(LogShaped):
+    """exp(-max(d - w, 0) / σ)"""
+
+    def start(self, intercept: float, sigma: float) -> dict[str, float]:
+        return {self.intercept: intercept, "sigma": 0.55 * sigma, "w": 0.8 * sigma}
+
+    def log_shape(self, squared_distance: Array, *real: Array) -> Array:
+        sigma, w = real
+        beyond = jnp.sqrt(squared_distance) - w
+        return _unless(beyond < 0, beyond, 0) * (-1 / sigma)
+
+
+class AnnularNormal(LogShaped):
+    """exp(-(d - w)² / 2σ²)"""
+
+    def start(self, intercept: float, sigma: float) -> dict[str, float]:
+        return {self.intercept: 0.75 * intercept, "sigma": 0.8 * sigma, "w": 0.5 * sigma}
+
+    def log_shape(self, squared_distance: Array, *real: Array) -> Array:
+        sigma, w = real
+        return (jnp.sqrt(squared_distance) - w) ** 2 * (-0.5 / sigma**2)
+
+
+class LognormalTail(LogShaped):
+    """The chance that a lognormal with mean σ and sd z exceeds d."""
+
+    def start(self, intercept: float, sigma: float) -> dict[str, float]:
+        return {self.intercept: 0.85 * intercept, "sigma": 1.4 * sigma, "z": 0.6 * sigma}
+
+    def log_shape(self, squared_distance: Array, *real: Array) -> Array:
+        sigma, z = real
+        variance = jnp.log1p((z / sigma) ** 2)
+        log_distance = log(squared_distance + NEAREST_SQUARED) / 2
+        return log_ndtr((jnp.log(sigma) - variance / 2 - log_distance) / jnp.sqrt(variance))
+
+
+class GammaTail(LogShaped):
+    """The chance that a gamma with mean σ and shape z exceeds d."""
+
+    def start(self, intercept: float, sigma: float) -> dict[str, float]:
+        return {self.intercept: intercept, "sigma": 1.25 * sigma, "z": 3.5}
+
+    def log_shape(self, squared_distance: Array, *real: Array) -> Array:
+        sigma, z = real
+        return log_gamma_tail(z, jnp.log(z / sigma) + log(squared_distance + NEAREST_SQUARED) / 2)
+
+
+class VariablePower(LogShaped):
+    """exp(-(d / σ)^z)"""
+
+    def start(self, intercept: float, sigma: float) -> dict[str, float]:
+        return {self.intercept: intercept, "sigma": 1.41 * sigma, "z": 2.0}
+
+    def log_shape(self, squared_distance: Array, *real: Array) -> Array:
+        sigma, z = real
+        exponent = z / 2 * log(squared_distance + NEAREST_SQUARED) - z * jnp.log(sigma)
+        return -jnp.exp(_unless(exponent > 25, exponent, 25))  # no sum of logs reaches e²⁵
 
 
 @dataclass(frozen=True)
@@ -110,9 +203,17 @@ DETECTION_FUNCTIONS: dict[str, DetectionFunction] = {
     "HN": HalfNormal("g0"),
     "EX": Exponential("g0"),
     "HR": HazardRate("g0"),
+    "CHN": CompoundHalfNormal("g0"),
+    "WEX": FlatExponential("g0"),
+    "ANN": AnnularNormal("g0"),
+    "CLN": LognormalTail("g0"),
+    "CG": GammaTail("g0"),
     "HHN": HalfNormal("lambda0"),
     "HEX": Exponential("lambda0"),
     "HHR": HazardRate("lambda0"),
+    "HAN": AnnularNormal("lambda0"),
+    "HCG": GammaTail("lambda0"),
+    "HVP": VariablePower("lambda0"),
 }
 
 
@@ -142,6 +243,6 @@ def _unless(beyond: Array, value: Array, limit: float) -> Array:
     return jax.lax.select(beyond, jax.lax.full_like(value, limit), value)
 
 
-def _floored_exp(exponent: Array) -> tuple[Array, Array]:
+def floored_exp(exponent: Array) -> tuple[Array, Array]:
     floored = _unless(exponent < log_floor(exponent), exponent, log_floor(exponent))
     return jnp.exp(floored), exponent - floored

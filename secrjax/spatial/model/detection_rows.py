@@ -3,18 +3,22 @@
 No array over animals × occasions × detectors is formed. A row is a layout's *site* (a distinct
 combination of occasion and detector predictors), a behavioural *state*, a latent class and an
 animal's *profile* (its predictors). None of these depends on who was caught where, so simulated
-and resampled data use the same rows.
+and resampled data use the same rows. With `k` or `K`, the data say which of its sites a detector is at.
 """
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from secrjax.data.capthist import Capthist, Session
+from secrjax.data.capthist import Capthist, Session, types_in, types_of
 from secrjax.data.columns import as_column
+from secrjax.data.detector_types import COUNTING, as_table
+from secrjax.data.traps import Traps
 from secrjax.design.classes import Classes
 from secrjax.design.kinds import Kinds
 from secrjax.design.links import Link
@@ -22,17 +26,20 @@ from secrjax.design.parameters import Parameters, Vector
 from secrjax.design.rows import beside, distinct, frame, take
 from secrjax.errors import DataError
 from secrjax.runtime.devices import Compute
-from secrjax.spatial.model.predictors import BEHAVIOURS, occasion_table, require_complete, session_table
+from secrjax.spatial.model.predictors import BEHAVIOURS, KIND, occasion_table, require_complete, session_table
+from secrjax.spatial.model.site_responses import SITE_RESPONSES, site_bits
 
 _POSSIBLE_STATES = np.array([0b0000, 0b0001, 0b0011, 0b0101, 0b0111, 0b1111])
 """Bits from the right: b, B, bk, Bk. Each of the later ones implies b, and Bk implies them all."""
+CAPPED_EFFORT = " capped"
+"""A column of the sites, as competition makes a capped detector's hazard no multiple of its effort."""
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
     """The detectors of sessions that are alike in every way that detection sees.
 
-    Arrays are occasion × detector.
+    Arrays are occasion × detector. `traps` are those of one such session, for their shapes.
     """
 
     xy: NDArray[np.float64]
@@ -40,7 +47,14 @@ class Layout:
     trials: NDArray[np.float64]
     site: NDArray[np.intp]
     sites: pd.DataFrame
-    occasion_kind: NDArray[np.intp]
+    types: NDArray[np.str_]
+    traps: Traps
+
+    @cached_property
+    def occasion_kind(self) -> NDArray[np.intp]:
+        kinds: dict[bytes, int] = {}
+        rows = zip(np.hstack([self.site, self.effort, self.trials]), self.types, strict=True)
+        return np.array([kinds.setdefault(row.tobytes() + own.tobytes(), len(kinds)) for row, own in rows])
 
     @property
     def exposure(self) -> NDArray[np.float64]:
@@ -73,20 +87,60 @@ class DetectionDesign:
         self.profile_of_kind, self._profiles = distinct(kinds.table[used["group"] + used["animal"]])
         session_code, sessions = distinct(session_table(capthist, used["session"]))
         occasions = occasion_table(capthist, used["occasion"])
+        given = {name for session in capthist.sessions for name in session.traps.covariates}
+        self.site_responses = tuple(one for one in SITE_RESPONSES if one in set(used["detector"]) - given)
+        names = [name for name in used["detector"] if name not in self.site_responses]
+        wanted = sum(1 << SITE_RESPONSES.index(name) for name in self.site_responses)
+        site_states = np.unique(np.array([0, 1, 3]) & wanted)
+        self._site_state_of_bits = np.searchsorted(site_states, np.arange(4) & wanted)
+        self._site_states = frame(
+            {name: site_states >> SITE_RESPONSES.index(name) & 1 for name in self.site_responses},
+            len(site_states),
+        )
+        capped = "capped" in types_in(capthist)
         places: dict[Any, int] = {}
         self.layouts: list[Layout] = []
         self.layout_of_session = []
         for session, code in zip(capthist.sessions, session_code, strict=True):
-            covariates = [
-                repr(session.traps.covariates.get(name, np.zeros(0)).tolist()) for name in used["detector"]
-            ]
-            key = (code, session.traps.xy.tobytes(), session.effort.tobytes(), *covariates)
+            traps = session.traps
+            covariates = {name: traps.covariates.get(name) for name in names}
+            if KIND in covariates and KIND not in given:
+                covariates[KIND] = types_of(session).T.astype(object)
+            # Responses and competition make a session's detectors its own.
+            apart = session.name if self.site_responses or capped else None
+            ground = traps.xy.tobytes(), traps.shapes, repr(as_table(traps.detector).tolist())
+            listed = [repr(np.asarray(values).tolist()) for values in covariates.values()]
+            key = (code, apart, *ground, session.effort.tobytes(), *listed)
             if key not in places:
                 places[key] = len(self.layouts)
-                self.layouts.append(
-                    _layout(session, take(sessions, [code]), occasions, used["detector"], size)
-                )
+                if capped:
+                    covariates[CAPPED_EFFORT] = (session.effort * (types_of(session) == "capped")).T
+                layout = _layout(session, take(sessions, [code]), occasions, covariates, size)
+                self.layouts.append(self._responding(layout, session) if self.site_responses else layout)
             self.layout_of_session.append(places[key])
+
+    def site_after(self, site: NDArray[np.intp], bits: NDArray[np.intp]) -> NDArray[np.intp]:
+        """The sites like these, at which the detectors' own responses have these bits."""
+        return site - site % len(self._site_states) + self._site_state_of_bits[bits]
+
+    def for_data(self, capthist: Capthist) -> "DetectionDesign":
+        """The same rows, with the detectors' responses of other data."""
+        other = copy.copy(self)
+        other.layouts = [
+            replace(layout, site=self.site_after(layout.site, site_bits(session, self.site_responses).T))
+            for layout, session in zip(self.layouts, capthist.sessions, strict=True)
+        ]
+        return other
+
+    def _responding(self, layout: Layout, session: Session) -> Layout:
+        """With each site in every state of its responses."""
+        site, state = np.indices((len(layout.sites), len(self._site_states))).reshape(2, -1)
+        bits = site_bits(session, self.site_responses).T
+        return replace(
+            layout,
+            site=self.site_after(layout.site * len(self._site_states), bits),
+            sites=beside(take(layout.sites, site), take(self._site_states, state)),
+        )
 
     def learn(
         self, parameters: Parameters, links: dict[str, Link], needed: set[tuple[int, int]], compute: Compute
@@ -116,10 +170,19 @@ class DetectionDesign:
         tables = (self.classes.table, self._states, sites, self._profiles)
         self._rows = beside(*map(take, tables, (latent, state, site, profile_index)))
         # Nobody has been caught before the first occasion, so such rows must not lend a design its rank.
+        each = len(self._site_states)
         later = np.concatenate(
-            [np.isin(np.arange(len(one.sites)), one.site[1:][one.effort[1:] > 0]) for one in self.layouts]
+            [
+                np.isin(np.arange(len(one.sites)) // each, one.site[1:][one.effort[1:] > 0] // each)
+                for one in self.layouts
+            ]
         )
-        occurring = self._rows[(state == 0) | later[site]].reset_index(drop=True)
+        possible = ((state == 0) & (site % each == 0)) | later[site]
+        # Where this animal was caught, some animal was.
+        for own, anyone in (("bk", "k"), ("Bk", "k"), ("Bk", "K")):
+            if own in self._states and anyone in self.site_responses:
+                possible &= (self._rows[own] <= self._rows[anyone]).to_numpy()
+        occurring = self._rows[possible].reset_index(drop=True)
         self.names = list(links)
         for name, link in links.items():
             parameters.add(name, link, occurring)
@@ -141,23 +204,24 @@ def _layout(
     session: Session,
     predictors: pd.DataFrame,
     occasions: pd.DataFrame,
-    covariates: list[str],
+    covariates: dict[str, Any],
     size: int | str | None,
 ) -> Layout:
-    effort = np.array(session.effort)
-    trials = np.full(effort.shape, float(size) if isinstance(size, int) else 1.0)
+    effort, types = np.array(session.effort), types_of(session)
+    counting = np.broadcast_to(np.isin(as_table(session.traps.detector), COUNTING), effort.shape)
+    trials = np.where(counting, float(size) if isinstance(size, int) else 1.0, 1.0)
     if size == "usage":
-        if (effort % 1).any():
+        if (effort[counting] % 1).any():
             raise DataError(
                 f'Session "{session.name}": binomial_size = "usage" needs whole numbers for usage.'
             )
-        effort, trials = np.sign(effort), effort
+        effort, trials = np.where(counting, np.sign(effort), effort), np.where(counting, effort, 1.0)
     occasion, detector = np.nonzero(effort)
     if not len(occasion):
         raise DataError(f'Session "{session.name}" has no effort at all; remove it or correct its usage.')
     columns = {}
-    for name in covariates:
-        values = session.traps.covariates.get(name, as_column([None] * len(session.traps)))
+    for name, given in covariates.items():
+        values = as_column([None] * len(session.traps)) if given is None else given
         columns[name] = values[detector] if values.ndim == 1 else values[detector, occasion]
         first = np.unique(detector * 2 + pd.isna(columns[name]), return_index=True)[1]
         require_complete(
@@ -169,7 +233,5 @@ def _layout(
     codes, sites = distinct(beside(take(occasions, occasion), frame(columns, len(occasion))))
     site = np.zeros(effort.shape, np.intp)
     site[occasion, detector] = codes
-    kinds: dict[bytes, int] = {}
-    kind = [kinds.setdefault(row.tobytes(), len(kinds)) for row in np.hstack([site, effort, trials])]
     sites = beside(sites, take(predictors, np.zeros(len(sites), int)))
-    return Layout(session.traps.xy, effort, trials, site, sites, np.array(kind))
+    return Layout(session.traps.xy, effort, trials, site, sites, types, session.traps)

@@ -14,6 +14,7 @@ from jaxtyping import Array, Float
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
+from secrjax.data.detector_types import COUNTING, RIVALS, in_words
 from secrjax.errors import ModelError
 from secrjax.spatial.model.numerics import log, log_detected
 
@@ -87,9 +88,31 @@ class Binomial(Detector):
         )
 
 
-def detector_type(name: str, binomial_size: int | str | None) -> Detector:
-    if binomial_size is not None and name != "count":
-        raise ModelError(f'binomial_size applies to count detectors, and these are "{name}".')
-    if name in ("multi", "single"):
-        return MultiCatch()
-    return Poisson() if name == "count" and binomial_size is None else Binomial()
+class Assorted(Detector):
+    """Shapes, signals, capped detectors, or several types: their `Exposure` gives each detection's term."""
+
+    def draw(self, hazard: Floats, trials: Floats, rng: np.random.Generator) -> NDArray[Any]:
+        raise TypeError("Assorted detectors are drawn type by type.")
+
+
+def detectors_of(types: tuple[str, ...], binomial_size: int | str | None) -> dict[str, Detector]:
+    """How each type counts. A polygon counts as a count detector does, and a `polygonX` as a trap."""
+    if binomial_size is not None and not set(types) & set(COUNTING):
+        raise ModelError(
+            "binomial_size applies to count detectors, polygons and transects, "
+            f'and these are "{in_words(types)}".'
+        )
+
+    def of(name: str) -> Detector:
+        if any(name in names for names in RIVALS):
+            return MultiCatch()
+        return Poisson() if name in COUNTING and binomial_size is None else Binomial()
+
+    return {name: of(name) for name in types}
+
+
+def common_detector(detectors: dict[str, Detector]) -> Detector:
+    """The one that serves all these types, where they are plain points that count alike."""
+    first, *others = detectors.values()
+    plain = detectors.keys() <= {"multi", "single", "proximity", "count"}
+    return first if plain and all(type(one) is type(first) for one in others) else Assorted()

@@ -13,8 +13,11 @@ from secrjax.design.classes import NORMAL_EFFECT
 from secrjax.design.formula import Formula
 from secrjax.design.rows import factor, frame
 from secrjax.errors import DataError, ModelError, listing
+from secrjax.spatial.model.site_responses import SITE_RESPONSES
 
 BEHAVIOURS = ("b", "B", "bk", "Bk")
+KIND = "kind"
+"""Of a detector: its type, unless it has a covariate of this name."""
 COORDINATES = ("x", "y", "x2", "y2", "xy")
 
 
@@ -33,6 +36,8 @@ class Predictors:
             "class": list(dict.fromkeys([*latent, "h2", NORMAL_EFFECT])),
             "cell": [*COORDINATES, *dict.fromkeys(name for mask in masks for name in mask.covariates)],
         }
+        taken = {name for names in self._known.values() for name in names}
+        self._known["detector"] += [name for name in (*SITE_RESPONSES, KIND) if name not in taken]
 
     def sort(self, formulas: Sequence[Formula], allowed: Collection[str]) -> dict[str, list[str]]:
         """The variables of these formulas, for each `allowed` kind of predictor."""

@@ -13,7 +13,7 @@ from secrjax.design.parameters import Vector
 from secrjax.design.rows import Indices
 from secrjax.estimation.objective import Autodiff, Objective, hessian_by_column, jacobian_by_column
 from secrjax.runtime.programs import run
-from secrjax.spatial.model.catch import Catch
+from secrjax.spatial.model.catch import Catch, Cohort
 from secrjax.spatial.model.density import Surface
 from secrjax.spatial.model.detection_rows import Layout
 from secrjax.spatial.plain.blocks import cohort_blocks, stacked
@@ -26,10 +26,13 @@ _LIVE_ARRAYS = 24
 
 
 class PlainEngine(Engine):
-    """A model with another kind of detector or distance overrides `exposure`."""
+    """A model with another kind of detector or distance overrides `exposure`, and perhaps `blocks`."""
 
     def exposure(self, layout: Layout, surface: Surface) -> Exposure:
         return Points(self.design.distance.on_device(layout, surface))
+
+    def blocks(self, cohort: Cohort, ground: int, first_target: int) -> list[Block]:
+        return cohort_blocks(self.design, cohort, ground, first_target)
 
     @property
     def assembly(self) -> Assembly:
@@ -88,7 +91,7 @@ class PlainEngine(Engine):
         )
         blocks, targets = list[Block](), 1
         for cohort in catch.cohorts:
-            own = cohort_blocks(design, cohort, keys.index((cohort.layout, cohort.surface)), targets)
+            own = self.blocks(cohort, keys.index((cohort.layout, cohort.surface)), targets)
             places = np.array([block.target for block in own]).T
             history[cohort.animals], seen[cohort.units] = places[FIRST_HISTORY:], places[SEEN]
             blocks, targets = blocks + own, targets + places.size

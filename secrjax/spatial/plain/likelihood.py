@@ -12,6 +12,7 @@ real parameters, and a *setting* is an occasion as an animal meets it, which giv
 
 import math
 from abc import abstractmethod
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -41,7 +42,8 @@ class Block(eqx.Module):
     """Animals of one latent class that share their detectors, cells and predictors.
 
     `met` counts the occasions on which each animal met each setting, and `met_unseen` those of an
-    animal that is never caught. `target` places the block's integrals among all.
+    animal that is never caught. `target` places the block's integrals among all. `records` are whatever
+    else its `Exposure` reads, such as the positions of finds.
     """
 
     ground: Int[Array, ""]
@@ -52,6 +54,7 @@ class Block(eqx.Module):
     met_unseen: Float[Array, " setting"]
     detections: Detections
     target: Int[Array, " slot"]
+    records: Any = None
 
 
 class Exposure(eqx.Module):
@@ -64,7 +67,13 @@ class Exposure(eqx.Module):
         """For one unit of effort, as `hazard × exp(remainder)`, so that its log stays right far away."""
 
     def log_terms(
-        self, kernel: Kernel, block: Block, real: list[Array], hazard: ByPair, remainder: ByPair
+        self,
+        kernel: Kernel,
+        block: Block,
+        real: list[Array],
+        values: Values,
+        hazard: ByPair,
+        remainder: ByPair,
     ) -> Float[Array, "detection cell"]:
         """Each detection's term, were its detector alone."""
         found = block.detections
@@ -103,7 +112,7 @@ def log_chances(
     hazard, remainder = exposure.hazards(kernel, block, real, values)
     total = block.effort @ hazard + math.exp(log_floor(hazard))
     found = block.detections
-    terms = exposure.log_terms(kernel, block, real, hazard, remainder)
+    terms = exposure.log_terms(kernel, block, real, values, hazard, remainder)
     terms += kernel.detector.log_rivalry(total[found.setting])
     detected = jax.ops.segment_sum(found.count[:, None] * terms, found.animal, len(block.met))
     return log_detected(block.met_unseen @ total), detected - block.met @ total

@@ -1,11 +1,14 @@
 """Doubts about a spatial fit: data that say nothing of sigma, and a mask that does not suit it."""
 
-import numpy as np
-from scipy.spatial import KDTree
+from collections.abc import Callable
 
-from secrjax.data.capthist import Capthist
+import numpy as np
+
+from secrjax.data.buffer import extent_of, gaps_from
+from secrjax.data.capthist import Capthist, whereabouts
 from secrjax.data.grid import grid_problems
 from secrjax.data.mask import Mask
+from secrjax.data.traps import Traps
 from secrjax.design.classes import NORMAL_EFFECT
 from secrjax.design.parameters import Parameters, Vector
 from secrjax.errors import FitWarning, MaskWarning
@@ -16,6 +19,8 @@ from secrjax.spatial.terms.engine import Engine
 MOST_BIAS = 0.01
 _POINTS_BEYOND = 600
 _UNITS_CHECKED = 6
+SeenFrom = Callable[[SpatialDesign, int, Vector, Vector], Vector]
+"""By latent class, the chance that an animal of a unit is ever detected from each of some points."""
 
 
 def why_no_sigma(capthist: Capthist, design: SpatialDesign) -> str | None:
@@ -32,8 +37,8 @@ def why_no_sigma(capthist: Capthist, design: SpatialDesign) -> str | None:
             f"it density, cannot be estimated. {remedy}"
         )
     for session in capthist.sessions:
-        animal, _, detector, _ = session.detections.T
-        if (np.diff(session.traps.xy[detector], axis=0).any(axis=1) & (np.diff(animal) == 0)).any():
+        animal, xy, _ = whereabouts(session)
+        if (np.diff(xy, axis=0).any(axis=1) & (np.diff(animal) == 0)).any():
             return None
     return (
         "No animal was recaptured at a second detector, so nothing shows how far animals range: sigma, and "
@@ -41,7 +46,7 @@ def why_no_sigma(capthist: Capthist, design: SpatialDesign) -> str | None:
     )
 
 
-def mask_doubts(engine: Engine, estimate: Estimate) -> list[FitWarning]:
+def mask_doubts(engine: Engine, estimate: Estimate, seen_from: SeenFrom | None = None) -> list[FitWarning]:
     values = estimate.values
     design, seen = engine.design, np.exp(engine.logs(values)[engine.assembly.seen])
     doubts: list[FitWarning] = [
@@ -66,7 +71,7 @@ def mask_doubts(engine: Engine, estimate: Estimate) -> list[FitWarning]:
     )[1]
     reach = [linked[first_rows[unit], min(1, linked.shape[1] - 1)].max() for unit in units]
     worst = units[np.argsort(reach)[::-1][:_UNITS_CHECKED]]
-    bias, buffer = max(_bias(design, unit, values, seen[unit]) for unit in worst)
+    bias, buffer = max(_bias(design, unit, values, seen[unit], seen_from) for unit in worst)
     if bias > MOST_BIAS:
         doubts.append(
             MaskWarning(
@@ -94,21 +99,22 @@ def _grid_fault(mask: Mask) -> str | None:
     return None if mask.buffer else next(iter(grid_problems(mask.xy, mask.spacing)), None)
 
 
-def reach_of(mask: Mask, detectors: Vector) -> float:
+def reach_of(mask: Mask, traps: Traps) -> float:
     """The mask's buffer; for one that was read, the farthest that it reaches from a detector."""
-    return mask.buffer or float(KDTree(detectors).query(mask.xy)[0].max() + mask.spacing / 2)
+    return mask.buffer or float(gaps_from(traps, mask.xy).max() + mask.spacing / 2)
 
 
-def _bias(design: SpatialDesign, unit: int, values: Vector, caught: Vector) -> tuple[float, float]:
+def _bias(
+    design: SpatialDesign, unit: int, values: Vector, caught: Vector, seen_from: SeenFrom | None
+) -> tuple[float, float]:
     """The catch expected from one to three buffers out, relative to the mask's; and the buffer."""
     layout, mask = design.detection.layouts[design.layout[unit]], design.masks[design.session[unit]]
-    tree = KDTree(layout.xy)
-    buffer = reach_of(mask, layout.xy)
+    buffer = reach_of(mask, layout.traps)
     rng = np.random.default_rng(0)
-    low, high = layout.xy.min(axis=0) - 3 * buffer, layout.xy.max(axis=0) + 3 * buffer
+    low, high = extent_of(layout.traps) + np.array([[-3], [3]]) * buffer
     points = rng.uniform(low, high, (8 * _POINTS_BEYOND, 2))
     area = np.prod(high - low) / 1e4 / len(points)
-    gap = tree.query(points)[0]
+    gap = gaps_from(layout.traps, points)
     points, gap = points[(gap > buffer) & (gap < 3 * buffer)], gap[(gap > buffer) & (gap < 3 * buffer)]
     # Points are thinned more the farther out they are, and weighted to make up for it.
     chance = np.minimum(_POINTS_BEYOND * gap**-4.0 / max((gap**-4.0).sum(), 1e-300), 1)
@@ -117,17 +123,25 @@ def _bias(design: SpatialDesign, unit: int, values: Vector, caught: Vector) -> t
         import shapely
 
         chosen &= shapely.intersects_xy(shapely.from_wkt(mask.habitat), *points.T)
-    distance = design.distance.between(points[chosen], layout, values)
-    ladder = np.geomspace(buffer, max(distance.max(initial=0), 2 * buffer), 256)
-    rung = np.minimum(
-        (np.log(distance / buffer) / np.log(ladder[1] / buffer) + 0.5).astype(int), len(ladder) - 1
-    )
-    site_weights = np.bincount(layout.site.ravel(), layout.exposure.ravel()) / layout.exposure.sum()
-    linked = design.linked(values)[design.detection.rows(design.layout[unit], design.profile[unit])[:, 0]]
-    hazards = np.exp(design.log_hazard(ladder, (site_weights @ linked)[:, None]))
-    seen = np.array([-np.expm1(-hazard[rung] @ layout.exposure.sum(axis=0)) for hazard in hazards])
+    own = points[chosen]
+    seen = seen_from(design, unit, values, own) if seen_from else _seen(design, unit, values, own, buffer)
     weights = np.exp(design.log_class_weights(values)[unit])
     surface = design.density.surfaces[design.surface[unit]]
     mean_density = np.exp(surface.design @ values[: surface.design.shape[1]]).mean()
     inside = weights @ caught / mean_density
     return float(weights @ seen @ (area / chance[chosen]) / inside), buffer
+
+
+def _seen(design: SpatialDesign, unit: int, values: Vector, points: Vector, buffer: float) -> Vector:
+    layout = design.detection.layouts[design.layout[unit]]
+    distance = design.distance.between(points, layout, values)
+    ladder = np.geomspace(buffer, max(distance.max(initial=0), 2 * buffer), 256)
+    rung = np.minimum(
+        (np.log(distance / buffer) / np.log(ladder[1] / buffer) + 0.5).astype(int), len(ladder) - 1
+    )
+    site_weights = (
+        np.bincount(layout.site.ravel(), layout.exposure.ravel(), len(layout.sites)) / layout.exposure.sum()
+    )
+    linked = design.linked(values)[design.detection.rows(design.layout[unit], design.profile[unit])[:, 0]]
+    hazards = np.exp(design.log_hazard(ladder, (site_weights @ linked)[:, None]))
+    return np.array([-np.expm1(-hazard[rung] @ layout.exposure.sum(axis=0)) for hazard in hazards])

@@ -1,0 +1,67 @@
+"""The plain engine, for searches, microphones, capped detectors and several types together."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from secrjax.data.detector_types import SEARCHES
+from secrjax.data.shapes import outlines
+from secrjax.errors import ModelError
+from secrjax.spatial.detectors.exposure import Assortment, Microphones
+from secrjax.spatial.detectors.records import with_records
+from secrjax.spatial.detectors.rings import NODES, TILE, Rings, Rule
+from secrjax.spatial.detectors.searches import Searched
+from secrjax.spatial.model.catch import Catch, Cohort
+from secrjax.spatial.model.density import Surface
+from secrjax.spatial.model.design import SpatialDesign
+from secrjax.spatial.model.detection_rows import Layout
+from secrjax.spatial.model.detectors import Assorted
+from secrjax.spatial.model.distances import Euclidean
+from secrjax.spatial.plain.engine import PlainEngine
+from secrjax.spatial.plain.likelihood import Block, Exposure, Ground
+
+
+def is_assorted(design: SpatialDesign) -> bool:
+    """Whether a model needs this engine."""
+    return isinstance(design.kernel.detector, Assorted)
+
+
+class AssortedEngine(PlainEngine):
+    def __init__(self, catch: Catch, surfaces: Sequence[Surface], form: str) -> None:
+        super().__init__(catch, surfaces, form)
+        self.searches = self.design.detectors.keys() & set(SEARCHES)
+        if self.searches and type(self.design.distance) is not Euclidean:
+            raise ModelError(
+                "A search measures straight lines to all of a shape, so it takes no other distance."
+            )
+        self.rule = Rule(min(mask.spacing for mask in self.design.masks))
+
+    def exposure(self, layout: Layout, surface: Surface) -> Exposure:
+        design = self.design
+        if "signal" in design.detectors:
+            return Microphones(design.distance.on_device(layout, surface))
+        competitors = None
+        if "capped" in design.detectors:
+            unit = np.argmax(design.layout == design.detection.layouts.index(layout))
+            fitted: Any = design.density.surfaces[design.surface[unit]]
+            competitors = Ground(super().exposure(layout, fitted), fitted.area, fitted.design)
+        return Assortment(
+            super().exposure(layout, surface) if design.detectors.keys() - self.searches else None,
+            self._searched(layout, surface) if self.searches else None,
+            competitors,
+        )
+
+    def blocks(self, cohort: Cohort, ground: int, first_target: int) -> list[Block]:
+        return with_records(self.catch, cohort, super().blocks(cohort, ground, first_target))
+
+    def _searched(self, layout: Layout, surface: Surface) -> Searched:
+        ground = outlines(layout.xy, layout.traps.shapes or (None,) * len(layout.xy))
+        rings = Rings(ground, surface.xy, self.rule)
+        self.design.compute.require_memory(
+            3 * 8.0 * rings.count * NODES * TILE,
+            f"The integrals over {ground.is_shape.sum():,} shapes from {len(surface.xy):,} cells",
+            "Use a wider spacing or a narrower buffer, or join shapes that are searched alike",
+        )
+        arrays: Any = (surface.xy - layout.xy.mean(axis=0)).T, ground.is_shape, ground.is_area
+        return Searched(rings.weighed(), *arrays)
