@@ -15,12 +15,16 @@ from secrjax.runtime.devices import COMPUTE_OPTIONS, Compute
 
 
 class Family(NamedTuple):
-    """A family's classes, by name so that only the one in use is imported. `located` ones take a mask."""
+    """A family's classes, by name so that only the one in use is imported.
+
+    `located` ones take a mask, which is one for all sessions if they follow the animals through them `together`.
+    """
 
     problem: str
     fit: str
     scenario: str
     located: bool = False
+    together: bool = False
 
 
 def _family(folder: str, stem: str, fit: str | None = None, located: bool = False) -> Family:

@@ -92,7 +92,9 @@ def fit_many(
     models = {name: split_options((model,), options)[0] for name, model in checked_models(models).items()}
     spatial = any(FAMILIES[model.family].located for model in models.values())
     if mask is None and spatial and isinstance(data, Capthist):
-        mask = buffer_masks(data, None, None)
+        mask = buffer_masks(
+            data, None, None, together=any(FAMILIES[model.family].together for model in models.values())
+        )
     store = Store(out, data, mask, compute.here())
     done: dict[str, Any] = {name: fit for name, model in models.items() if (fit := store.find(name, model))}
     waiting = {name: model for name, model in models.items() if name not in done}

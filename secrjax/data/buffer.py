@@ -22,9 +22,13 @@ _MOST_SQUARES = 20_000_000
 
 
 def buffer_masks(
-    survey: Capthist | Traps, buffer: float | None, spacing: float | None, habitat: Any = None
+    survey: Capthist | Traps,
+    buffer: float | None,
+    spacing: float | None,
+    habitat: Any = None,
+    together: bool = False,
 ) -> Mask | dict[str, Mask]:
-    """One mask where all sessions share a layout, else one for each session, by name.
+    """One mask where all sessions share a layout or are taken `together`, else one for each session, by name.
 
     A buffer or spacing that is not given is chosen from the spread of recaptures. `habitat` is a
     shapely geometry in the coordinates of the traps.
@@ -44,6 +48,11 @@ def buffer_masks(
         return buffer_mask(survey, buffer, spacing, habitat)
     keys = {one.name: (one.traps.xy.tobytes(), one.traps.shapes) for one in survey.sessions}
     layouts = {keys[session.name]: session.traps for session in survey.sessions}
+    if together and len(layouts) > 1:
+        points = [outlines(one.xy, one.shapes).vertices if one.shapes else one.xy for one in layouts.values()]
+        return buffer_mask(
+            Traps(np.vstack(points), crs=survey.sessions[0].traps.crs), buffer, spacing, habitat
+        )
     masks = {key: buffer_mask(traps, buffer, spacing, habitat) for key, traps in layouts.items()}
     if len(masks) == 1:
         return masks.popitem()[1]

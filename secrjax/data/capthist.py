@@ -136,12 +136,16 @@ class Session:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Capthist:
-    """The sessions of one study. An occasion covariate has a value for each occasion of the longest."""
+    """The sessions of one study. An occasion covariate has a value for each occasion of the longest.
+
+    `intervals` are the times between sessions, for a model that follows animals through them.
+    """
 
     sessions: tuple[Session, ...]
     _: KW_ONLY
     occasion_covariates: Columns = field(default_factory=dict)
     session_covariates: Columns = field(default_factory=dict)
+    intervals: NDArray[np.float64] | None = None
 
     def __post_init__(self) -> None:
         sessions = tuple(self.sessions)
@@ -159,6 +163,7 @@ class Capthist:
             sessions=sessions,
             occasion_covariates=as_columns(self.occasion_covariates, longest, "occasion"),
             session_covariates=as_columns(self.session_covariates, len(sessions), "session"),
+            intervals=None if self.intervals is None else _intervals(self.intervals, len(sessions)),
         )
 
     @property
@@ -294,6 +299,19 @@ def whereabouts(session: Session) -> tuple[NDArray[np.int64], NDArray[np.float64
 def _repeats(first: NDArray[np.int64], second: NDArray[np.int64]) -> bool:
     order = np.lexsort((second, first))
     return bool(((np.diff(first[order]) == 0) & (np.diff(second[order]) == 0)).any())
+
+
+def _intervals(given: Any, sessions: int) -> NDArray[np.float64]:
+    gaps = np.asarray(given)
+    if (
+        gaps.dtype.kind not in "iuf"
+        or gaps.shape != (sessions - 1,)
+        or not (np.isfinite(gaps) & (gaps > 0)).all()
+    ):
+        raise DataError(
+            f"intervals = {gaps.tolist()!r} must list {sessions - 1} positive numbers: the time from each of the {sessions} sessions to the next."
+        )
+    return frozen(gaps, float)
 
 
 def occasions_alive(session: Session) -> NDArray[np.int64]:

@@ -42,6 +42,11 @@ class Problem(ABC):
         return {}
 
     @property
+    def sample_size(self) -> int:
+        """The number of animals, as AICc counts them."""
+        return int(self.data.n_animals)
+
+    @property
     def exact(self) -> bool:
         """Whether `core` is the same everywhere, whatever it is asked to be `near`."""
         return True

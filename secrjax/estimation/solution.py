@@ -36,7 +36,7 @@ class Solution:
 
     @property
     def aicc(self) -> float:
-        spare = self.problem.data.n_animals - self.n_parameters - 1
+        spare = self.problem.sample_size - self.n_parameters - 1
         return self.aic + 2 * self.n_parameters * (self.n_parameters + 1) / spare if spare > 0 else np.nan
 
     @cached_property

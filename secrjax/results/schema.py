@@ -32,7 +32,7 @@ class Kind(NamedTuple):
 KINDS = {
     "traps": Kind(Traps, "xy detector ids usage covariates crs shapes threshold"),
     "session": Kind(Session, "name traps occasions animals detections died covariates positions signals"),
-    "capthist": Kind(Capthist, "sessions occasion_covariates session_covariates"),
+    "capthist": Kind(Capthist, "sessions occasion_covariates session_covariates intervals"),
     "mask": Kind(Mask, "xy spacing covariates buffer habitat crs"),
     "histories": Kind(
         Histories,

@@ -13,7 +13,7 @@ from scipy.special import gammaln, xlogy
 from secrjax.data.buffer import buffer_masks, rough_sigma
 from secrjax.data.capthist import Capthist
 from secrjax.data.mask import Mask
-from secrjax.design.classes import NORMAL_EFFECT, median_rows, mirrored, varying_normally
+from secrjax.design.classes import median_rows
 from secrjax.design.parameters import Quantity, Vector
 from secrjax.design.specification import Specification
 from secrjax.design.trend import trend_doubts
@@ -36,10 +36,9 @@ from secrjax.spatial.results import population, prediction, review
 from secrjax.spatial.results.counts import expected_counts
 from secrjax.spatial.results.derived import mean_density
 from secrjax.spatial.simulate import resample_capthist, simulate_capthist
-from secrjax.spatial.start import starting_values
+from secrjax.spatial.start import mixture_starts, starting_values
 from secrjax.spatial.terms.engine import Engine
 
-DEFAULT_STARTS = 4
 WORTH_TILING = 2e5
 """Cells times detectors and histories, below which all of them fit the processor's cache anyway."""
 
@@ -122,17 +121,7 @@ class SpatialProblem(Problem):
         return starting_values(self.data, self.design, self.sigma, self.form == "binomial")
 
     def starts(self, centre: Vector) -> list[Vector]:
-        centre, classes, model = centre.copy(), self.design.classes, self.model
-        for parameter in varying_normally(self.parameters):
-            if np.allclose(parameter.linked(centre), mirrored(parameter, centre)):  # a stationary point
-                centre[parameter.columns] += parameter.solve(0.3 * parameter.rows[NORMAL_EFFECT].to_numpy())
-        mostly_known = (classes.known(self.data.covariates, self.data.n_animals) >= 0).mean() > 0.5
-        if classes.mixture is None or (mostly_known and not model.starts):
-            return [centre]
-        count = model.starts or DEFAULT_STARTS * (classes.n_finite - 1)
-        return [centre] * (model.start is not None) + classes.mixture.starts(
-            self.parameters, centre, count, 0.6
-        )
+        return mixture_starts(self.design, self.data, centre)
 
     def canonical(self, values: Vector) -> Vector:
         return self.design.classes.ordered(self.parameters, values)
@@ -200,14 +189,14 @@ class SpatialProblem(Problem):
         doubts = review.mask_doubts(self.engine, estimate, seen_by_searches if searched else None)
         doubts += assorted_doubts(self.design, estimate.values)
         doubts += trend_doubts(self.parameters, [session.name for session in self.data.sessions])
-        if "single" in self.design.detectors:
-            doubts.append(
-                FitWarning(
-                    "Single-catch traps are fitted with the multi-catch likelihood: density is "
-                    "robust to this, but g0 is biased low."
-                )
-            )
-        return doubts
+        if (
+            self.data.intervals is not None
+            and len(set(self.data.intervals)) > 1
+            and "Session" in self.predictors
+        ):
+            message = "`Session` counts sessions, and ignores their uneven intervals; for a trend in time, use a session covariate."
+            doubts.append(FitWarning(message))
+        return doubts + review.detector_doubts(self.design)
 
     def saturated(self) -> tuple[float, int]:
         """Borchers and Efford (2008), section 6.5. Its degrees of freedom are the distinct histories."""

@@ -54,7 +54,7 @@ class SpatialScenario:
         for name in real.keys() & SECR_KEYWORDS.keys():
             raise ModelError(f'"{name}" is not a keyword of a simulation. {SECR_KEYWORDS[name]}')
         self._template = replace(
-            _template(traps, occasions, sessions, covariates),
+            stand_in(traps, occasions, sessions, covariates),
             occasion_covariates=occasion_covariates,
             session_covariates=session_covariates,
         )
@@ -107,7 +107,7 @@ class SpatialScenario:
         return buffer_masks(self._template, buffer, buffer / 10)
 
 
-def _template(traps: Traps | Mapping[str, Traps], occasions: Any, sessions: Any, covariates: Any) -> Capthist:
+def stand_in(traps: Traps | Mapping[str, Traps], occasions: Any, sessions: Any, covariates: Any) -> Capthist:
     """A stand-in data set: in each session, one animal for each row of `covariates`."""
     if isinstance(traps, Traps):
         names = range(1, int(sessions) + 1) if isinstance(sessions, Integral) else sessions

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from secrjax.data.capthist import Capthist
+from secrjax.design.classes import NORMAL_EFFECT, mirrored, varying_normally
 from secrjax.design.parameters import Vector
 from secrjax.spatial.model.design import SpatialDesign
 from secrjax.spatial.model.detection_rows import Layout
 
 Floats = NDArray[np.float64]
+DEFAULT_STARTS = 4
 _CELLS_SAMPLED = 1500
 
 
@@ -76,3 +78,18 @@ def starting_values(
     if design.density.cell_names and "Intercept" not in design.parameters["D"].design.names:
         del real["D"]
     return design.parameters.constant(real)
+
+
+def mixture_starts(design: SpatialDesign, data: Capthist, centre: Vector) -> list[Vector]:
+    """More than one where there are latent classes."""
+    centre, classes, model = centre.copy(), design.classes, design.model
+    for parameter in varying_normally(design.parameters):
+        if np.allclose(parameter.linked(centre), mirrored(parameter, centre)):  # a stationary point
+            centre[parameter.columns] += parameter.solve(0.3 * parameter.rows[NORMAL_EFFECT].to_numpy())
+    mostly_known = (classes.known(data.covariates, data.n_animals) >= 0).mean() > 0.5
+    if classes.mixture is None or (mostly_known and not model.starts):
+        return [centre]
+    count = model.starts or DEFAULT_STARTS * (classes.n_finite - 1)
+    return [centre] * (model.start is not None) + classes.mixture.starts(
+        design.parameters, centre, count, 0.6
+    )

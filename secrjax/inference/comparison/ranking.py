@@ -29,7 +29,7 @@ def compare(named: Solutions, criterion: str = "aic", c_hat: float | None = None
                 f"c_hat = {c_hat} must be at least 1; leave it out where there is no overdispersion."
             )
         count, criterion = table["n_parameters"] + 1, f"q{criterion}"
-        spare = next(iter(named.values())).problem.data.n_animals - count - 1
+        spare = next(iter(named.values())).problem.sample_size - count - 1
         table["qaic"] = -2 * table["loglik"] / c_hat + 2 * count
         table["qaicc"] = table["qaic"] + 2 * count * (count + 1) / spare.where(spare > 0)
     score = table[criterion].where(np.array([fit.estimate.stationary for fit in named.values()]))

@@ -92,6 +92,7 @@ def read_capthist(
     session_covariates: Source | Mapping[str, Any] | None = None,
     occasions: int | Sequence[int] | Mapping[str, int] | None = None,
     occasion_lengths: Sequence[Any] | Mapping[str, Sequence[float]] | None = None,
+    intervals: Sequence[float] | None = None,
     no_capture: str = NO_CAPTURE,
     start_date: str | date | Sequence[str | date] | Mapping[str, str | date] | None = None,
     occasion_days: float | Sequence[float] | Mapping[str, float] | None = None,
@@ -196,6 +197,7 @@ def read_capthist(
     return Capthist(
         tuple(built),
         occasion_covariates=period_covariates("occasion", occasion_covariates, numbers, style),
+        intervals=intervals,  # type: ignore[arg-type]
         **extras,
     )
 

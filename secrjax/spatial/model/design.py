@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,18 +38,24 @@ class SpatialDesign:
 
     A *unit* is the animals of one kind in one session, and a *stratum* those of one group in one
     session. The arrays `session`, `kind`, `stratum`, `layout`, `profile` and `surface` are by unit.
+
+    A family that builds on this model names its `further` parameters and the covariates of the animal
+    that they use, and adds them in `_add_further`.
     """
+
+    further: Sequence[str] = ()
+    further_covariates: Sequence[str] = ()
 
     def __init__(
         self, capthist: Capthist, model: Specification, compute: Compute, masks: Sequence[Mask]
     ) -> None:
         self.model, self.compute, self.masks = model, compute, masks
-        self.conditional = model.likelihood == "conditional"
+        self.conditional = self._density_is_relative()
         self.distance: Distance = Euclidean()
         detectfn = suitable_function(model, capthist)
         self.classes = Classes(model, capthist.covariates)
         mixture = self.classes.mixture
-        self.parameters = Parameters(model, ["D", *detectfn.links, *(["pmix"] if mixture else [])])
+        self.parameters = Parameters(model, ["D", *detectfn.links, *self.further, *["pmix"] * bool(mixture)])
         formulas = {
             name: parse(name, model.formulas.get(name, "1")) for name in ("D", *detectfn.links, "pmix")
         }
@@ -65,10 +71,12 @@ class SpatialDesign:
         require_meaning(model, capthist, by_detection["behaviour"], len(self.classes))
         if "D" in model.link:
             raise ModelError("D always has a log link.")
-        self.animal_covariates = list(dict.fromkeys(by_detection["animal"] + by_weight["animal"]))
+        self.animal_covariates = list(
+            dict.fromkeys([*by_detection["animal"], *by_weight["animal"], *self.further_covariates])
+        )
         who = partial(_named, capthist)
         self.kinds = Kinds(capthist.covariates, model.groups, self.animal_covariates, who)
-        self._units = units = _units(capthist, self.kinds)
+        self._units = units = self._find_units(capthist)
         self.session, self.kind, self.stratum = units.session, units.kind, units.stratum
         groups = len(self.kinds.groups)
         stratum_session, stratum_group = np.divmod(np.arange(len(masks) * groups), groups)
@@ -88,6 +96,7 @@ class SpatialDesign:
         self.profile = self.detection.profile_of_kind[self.kind]
         needed = set(zip(self.layout.tolist(), self.profile.tolist(), strict=True))
         self.detection.learn(self.parameters, detectfn.links, needed, compute)
+        self._add_further()
         weight_rows = beside(
             take(session_table(capthist, by_weight["session"]), self.session),
             take(self.kinds.table[by_weight["group"] + by_weight["animal"]], self.kind),
@@ -105,7 +114,19 @@ class SpatialDesign:
         self.detectors = detectors_of(types_in(capthist), model.binomial_size)
         self.kernel = Kernel(detectfn, links, common_detector(self.detectors))
 
-    def for_data(self, capthist: Capthist) -> "SpatialDesign":
+    def _density_is_relative(self) -> bool:
+        return self.model.likelihood == "conditional"
+
+    def _add_further(self) -> None:
+        return
+
+    def _find_units(self, capthist: Capthist) -> Units:
+        """A session with no catch has a unit too, of the first kind."""
+        empty = np.flatnonzero([not len(one.animals) for one in capthist.sessions])
+        kind = np.pad(self.kinds.of(capthist.covariates, capthist.n_animals), (0, len(empty)))
+        return Units(self.kinds, len(capthist.sessions), np.append(_session_of_animal(capthist), empty), kind)
+
+    def for_data(self, capthist: Capthist) -> Self:
         """For simulated or resampled data. It differs only where detectors respond to their catch."""
         if not self.detection.site_responses:
             return self
@@ -168,13 +189,6 @@ def masks_by_session(capthist: Capthist, mask: Mask | Mapping[str, Mask]) -> lis
 
 def _session_of_animal(capthist: Capthist) -> NDArray[np.intp]:
     return np.repeat(np.arange(len(capthist.sessions)), [len(one.animals) for one in capthist.sessions])
-
-
-def _units(capthist: Capthist, kinds: Kinds) -> Units:
-    """A session with no catch has a unit too, of the first kind."""
-    empty = np.flatnonzero([not len(one.animals) for one in capthist.sessions])
-    kind = np.pad(kinds.of(capthist.covariates, capthist.n_animals), (0, len(empty)))
-    return Units(kinds, len(capthist.sessions), np.append(_session_of_animal(capthist), empty), kind)
 
 
 def _named(capthist: Capthist, chosen: NDArray[np.bool_]) -> str:

@@ -46,6 +46,11 @@ def why_no_sigma(capthist: Capthist, design: SpatialDesign) -> str | None:
     )
 
 
+def detector_doubts(design: SpatialDesign) -> list[FitWarning]:
+    message = "Single-catch traps are fitted with the multi-catch likelihood: density is robust to this, but g0 is biased low."
+    return [FitWarning(message)] * ("single" in design.detectors)
+
+
 def mask_doubts(engine: Engine, estimate: Estimate, seen_from: SeenFrom | None = None) -> list[FitWarning]:
     values = estimate.values
     design, seen = engine.design, np.exp(engine.logs(values)[engine.assembly.seen])
