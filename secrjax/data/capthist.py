@@ -309,7 +309,8 @@ def _intervals(given: Any, sessions: int) -> NDArray[np.float64]:
         or not (np.isfinite(gaps) & (gaps > 0)).all()
     ):
         raise DataError(
-            f"intervals = {gaps.tolist()!r} must list {sessions - 1} positive numbers: the time from each of the {sessions} sessions to the next."
+            f"intervals = {gaps.tolist()!r} must list {sessions - 1} positive numbers: the time from each "
+            f"of the {sessions} sessions to the next."
         )
     return frozen(gaps, float)
 
