@@ -21,13 +21,18 @@ MOST_IN_MEMORY = 96
 
 _QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 _ONE_OF_SEVERAL = _QUICK_TO_COMPILE | {"xla_cpu_parallel_codegen_split_count": 1}
+_ONE_CORE = _ONE_OF_SEVERAL | {
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_prefer_vector_width": 512,
+}
 CPU_OPTIONS: dict[str, dict[str, Any]] = {
     "general": _QUICK_TO_COMPILE,
-    "one core": _ONE_OF_SEVERAL | {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"},
+    "one core": _ONE_CORE,
+    "long": _ONE_CORE | {"xla_cpu_use_fusion_emitters": True},
     "slight": _ONE_OF_SEVERAL | {"xla_backend_optimization_level": 0},
 }
-"""By kind of program; they about halve compilation. "one core" is run by a thread on each core, and
-"slight" does too little arithmetic to repay optimisation."""
+"""By kind of program; they about halve compilation. "one core" is run by a thread on each core; so is
+"long", which runs for long enough to repay quicker loops. "slight" does too little to repay any."""
 
 _SETTINGS = ("jax_default_prng_impl", "jax_threefry_partitionable", "jax_random_seed_offset")
 """JAX's settings that change what a function is traced into."""

@@ -1,8 +1,11 @@
 """Arrays rounded up to a few shapes, so that unlike data share a compiled program."""
 
+import math
 from typing import Any
 
 import numpy as np
+
+_CACHE_LINE = 64
 
 
 def bucket(size: int, least: int = 1, steps: int = 1) -> int:
@@ -19,3 +22,11 @@ def padded(array: Any, *lengths: int) -> Any:
     larger = np.zeros((*lengths, *array.shape[len(lengths) :]), array.dtype)
     larger[tuple(map(slice, array.shape))] = array
     return larger
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any = float) -> Any:
+    """Zeros that start on a line of the cache, so that a CPU device takes them without a copy."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.zeros(size + _CACHE_LINE, np.uint8)
+    first = -room.ctypes.data % _CACHE_LINE
+    return room[first : first + size].view(dtype).reshape(shape)
