@@ -12,16 +12,16 @@ import numpy as np
 from secrjax.errors import listing
 from secrjax.io.problems import doubt
 from secrjax.io.surveys.effort.deployments import FAILURE
-from secrjax.io.surveys.effort.usage import DAYS
+from secrjax.io.surveys.effort.usage import DAYS, TRUTH
 from secrjax.io.tables.covariates import is_missing
 from secrjax.io.tables.dates import header_dates
 from secrjax.io.tables.roles import key, words
-from secrjax.io.tables.table import DATE, NUMBER, Column, Table, mostly
+from secrjax.io.tables.table import DATE, NUMBER, Column, Table, mapped, mostly
 from secrjax.io.tables.times import is_clock
 
 _EFFORT = re.compile(
     r"\b(effort|eff|usage|useage|esfuerzo|esforco|aufwand|exposure time|duration|uptime|operation(al)?"
-    r"|operating|operative|oper|active|working|functioning|functional|(search|transect|track|trail) length"
+    r"|operating|operative|oper|active|working|functioning|functional|(search|transect|track|sum) length"
     r"|(trap|trapping|camera|cam|net|search|survey|sampling) ?(days?|nights?|hours?)"
     r"|(days|nights|hours|weeks|km|length|distance) (set|open|out|on|deployed|run|running|sampled|searched"
     r"|surveyed|walked))\b"
@@ -36,6 +36,7 @@ _SIGHTING_WORDS = re.compile(r"(?i)unmarked|(re-?)?sight(ing|ed)?")
 _COUNT = re.compile(
     r"(n|no|num|number|total)?(of)?(counts?|detections|captures|events|visits|records|encounters|freq|frequency)|n|number"
 )
+_MARKS = ("0", "1", "x", "-", "+", "on", "off", "t", "f", *TRUTH)
 _DETECTED = ("detected", "captured", "caught", "seen", "present", "presence", "detection")
 _DEATH = re.compile(r"\b(removed|removal|mortality|killed|dead|died|death|lost)\b")
 _NOT_OF_SAMPLING = re.compile(r"\b(birth|born|dob|hatch\w*|entered|entry|modified|classification)\b")
@@ -68,9 +69,11 @@ def doubt_detector_columns(table: Table, columns: list[Column], option: str, eff
             found["sessions"].append(column.name)
         elif not effort_is_settled and (column in series or _is_effort(column, table)):
             found["effort"].append(column.name)
-    traps = option == "trap_columns"
+    traps, places = option == "trap_columns", {one.name: one.position for one in columns}
     for kind, names in found.items():
-        quoted = ", ".join(f'"{name}"' for name in names[:3]) + ", ..." * (len(names) > 3)
+        quoted = ", ".join(_reference(table, places[name], name) for name in names[:3]) + ", ..." * (
+            len(names) > 3
+        )
         periods = f"{option} = {{start = ..., end = ...}}"
         failures = f"{option} = {{failures = [from, to]}}"
         remedy = {
@@ -85,13 +88,14 @@ def doubt_detector_columns(table: Table, columns: list[Column], option: str, eff
             "sessions": f"If it names them, give {option} = {{session = {quoted}}}",
             "sightings": "Only identified animals are fitted",
         }[kind]
-        looks = {"time": "hold dates or times", "sessions": "may name sessions"}.get(kind, f"may hold {kind}")
-        read = "read as covariates" if traps else "not used"
-        effect = " and do not limit effort" * (kind in ("effort", "failure", "time"))
-        settle = " To keep a covariate without this warning, name it in `trap_covariates`." * traps
-        doubt(
-            f"{table.name}: the columns {listing(names)} {looks}, but were {read}{effect}. {remedy}.{settle}"
+        one = len(names) == 1
+        looks = {"time": f"hold{'s' * one} dates or times", "sessions": "may name sessions"}.get(
+            kind, f"may hold {kind}"
         )
+        read = ("was read as a covariate" if one else "were read as covariates") if traps else "went unused"
+        effect = f" and do{'es' * one} not limit effort" * (kind in ("effort", "failure", "time"))
+        settle = " To keep a covariate without this warning, name it in `trap_covariates`." * traps
+        doubt(f"{table.name}: {listing(names)} {looks}, but {read}{effect}. {remedy}.{settle}")
 
 
 def doubt_animal_columns(table: Table, columns: list[Column], counts: bool) -> set[str]:
@@ -147,6 +151,11 @@ def doubt_animal_columns(table: Table, columns: list[Column], counts: bool) -> s
     return of_row
 
 
+def _reference(table: Table, position: int, name: str) -> str:
+    """How a keyword names a column: by its number, where the header does not line up with the columns."""
+    return table.heading(position) if key(table.title(position)) == key(name) else str(position + 1)
+
+
 def _names_failure(column: Column) -> bool:
     """Words such as "gap" and "off" also describe habitat, so they count only beside a word of time."""
     name = words(column.name)
@@ -196,11 +205,11 @@ def _is_effort(column: Column, table: Table) -> bool:
 
 
 def _binary_series(columns: list[Column], table: Table) -> list[Column]:
-    """Three or more columns of 0 and 1 that are named as occasions are."""
+    """Three or more columns of marks, such as 0 and 1 or x, that are named as occasions are."""
     series = [
         one
         for one in columns
         if re.fullmatch(r"(x|v|o|s|k|occ|occasion|so|day|night|week|visit|check)?\d+", key(one.name))
-        and (np.isin(one.cells, ("0", "1")) | is_missing(one.cells, table.style)).all()
+        and (np.isin(mapped(one.cells, str.lower), _MARKS) | is_missing(one.cells, table.style)).all()
     ]
     return series if len(series) > 2 else []

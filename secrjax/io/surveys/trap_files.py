@@ -12,7 +12,7 @@ from secrjax.errors import DataError, choice, listing
 from secrjax.io import account, options
 from secrjax.io.gis.coordinates import Projection, check_scale, other_unit
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.surveys.effort.calendar import Calendar
+from secrjax.io.surveys.effort.calendar import Calendar, in_season
 from secrjax.io.surveys.effort.columns import split_spare
 from secrjax.io.surveys.effort.deployments import Periods, read_periods, with_period_roles
 from secrjax.io.surveys.effort.usage import Usage, read_usage
@@ -198,6 +198,7 @@ class LayoutReader:
             ]
             used = [Column(table.title(place), table.cells[:, place], place) for place in places]
             others = without_slash([one for one in table.spare() if one.position not in places])
+        used = in_season(used, table) if "session" in table.roles and periods is None else used
         outranked = used if periods is not None and wanted is None else []
         usage = read_usage(table, used, occasions, problems) if used and not outranked else None
         if usage is not None and periods is not None:

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from secrjax.errors import DataError
-from secrjax.io.problems import Problems
+from secrjax.io.problems import Problems, doubt
 from secrjax.io.tables.table import Cells, Table
 
 _GROUPED = {
@@ -30,6 +30,15 @@ def to_numbers(table: Table, cells: Cells) -> NDArray[np.float64]:
             raise DataError(
                 f'{table.where(int(row))}: the comma in "{texts[unclear[0]]}" may mark decimals or '
                 'thousands. Say which with decimal = "," or decimal = ".".'
+            )
+    elif mark == "," and not grouping and table.separator and not table.style.decimal:
+        pointed = [text for text in texts if "." in text]
+        if pointed and all(map(_EITHER.fullmatch, pointed)) and any(map(_WITH_COMMA.fullmatch, texts)):
+            grouping = True
+            row = np.unravel_index(np.argmax(codes == texts.index(pointed[0])), cells.shape)[0]
+            doubt(
+                f'{table.where(int(row))}: "{pointed[0]}" stands among decimal commas, so its point was '
+                'taken to mark thousands. Confirm this with decimal = ",", or correct it.'
             )
     values = np.array([_number(text, mark or ".", grouping) for text in texts], float)
     values[~np.isfinite(values)] = np.nan

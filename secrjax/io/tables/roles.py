@@ -33,6 +33,7 @@ NAMES = {
     "deployed deploydate datedeployed begin begindate from installed installdate dateinstalled dateon",
     "end": "end enddate endtime enddatetime deploymentend retrieval retrievaldate dateretrieved retrieved "
     "pickup pickupdate stop stopdate to removed removaldate dateremoved datecollected dateoff",
+    "deployment": "deployment",
     "history": "ch history capturehistory encounterhistory histories eh",
     "frequency": "frequency freq count",
     "lost": "lost",

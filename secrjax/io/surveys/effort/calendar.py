@@ -1,14 +1,18 @@
 """Columns of usage that are headed by dates, and the effort that they give on each occasion."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from secrjax.io.problems import doubt
+from secrjax.io.tables.covariates import is_missing
 from secrjax.io.tables.dates import header_dates
 from secrjax.io.tables.table import Column, Table
 
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+DAY_AND_MONTH = re.compile(rf"x?\d\d?[-/. ]?{_MONTH}|{_MONTH}[-/. ]?\d\d?|\d\d?/\d\d?", re.IGNORECASE)
 _UNBROKEN = 1.5  # a gap of more usual steps than this is a break in sampling
 
 
@@ -48,6 +52,11 @@ def calendar_of(table: Table, columns: list[Column]) -> Calendar | None:
     """The dates that head the columns, if each has one of its own."""
     starts = header_dates([column.name for column in columns], table.style) if len(columns) > 1 else None
     if starts is None:
+        if len(columns) > 1 and all(DAY_AND_MONTH.fullmatch(column.name) for column in columns):
+            doubt(
+                f'{table.name}: dates such as "{columns[0].name}" have no year, so each column of usage was '
+                "taken as an occasion, in order. To place them by date, write them as 2024-05-06."
+            )
         return None
     if len(set(starts)) < len(starts):
         doubt(
@@ -61,3 +70,11 @@ def calendar_of(table: Table, columns: list[Column]) -> Calendar | None:
             "occasions go by the order of the columns, and dates by their headings; check them."
         )
     return Calendar(np.sort(starts), np.argsort(starts))
+
+
+def in_season(columns: list[Column], table: Table) -> list[Column]:
+    """The columns of one session, in a table that is blank on the dates of the others."""
+    filled = np.flatnonzero([not is_missing(one.cells, table.style).all() for one in columns])
+    dated = header_dates([one.name for one in columns], table.style) is not None
+    table.used_as("usage", *(one.position for one in columns))
+    return columns[filled[0] * dated : filled[-1] + 1] if filled.size else columns

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from secrjax.io.problems import doubt
+from secrjax.io.surveys.effort.calendar import DAY_AND_MONTH
 from secrjax.io.surveys.effort.usage import DAYS, TRUTH, words_of
 from secrjax.io.tables.covariates import MISSING
 from secrjax.io.tables.dates import header_dates
@@ -138,7 +139,16 @@ def _coded(column: Column) -> bool:
 
 
 def _is_dated(name: str, table: Table) -> bool:
-    return bool(DATE.fullmatch(name)) or header_dates([name], table.style) is not None
+    return (
+        bool(
+            DATE.fullmatch(name)
+            or (
+                DAY_AND_MONTH.fullmatch(name)
+                and sum(bool(DAY_AND_MONTH.fullmatch(one)) for one in table.header) > 2
+            )
+        )
+        or header_dates([name], table.style) is not None
+    )
 
 
 def _stem(column: Column, table: Table) -> str | None:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from secrjax.data.limits import MOST_OCCASIONS
 from secrjax.errors import DataError, listing, suggestion
 from secrjax.io import account, options
 from secrjax.io.problems import Problems, counted, omit
+from secrjax.io.surveys.effort.calendar import in_season
 from secrjax.io.surveys.effort.usage import TRUTH, Usage, read_usage
-from secrjax.io.tables.covariates import MISSING, is_missing
+from secrjax.io.tables.covariates import MISSING
 from secrjax.io.tables.dates import header_dates
 from secrjax.io.tables.fields import Grid, splittings
 from secrjax.io.tables.roles import Schema, matches
@@ -59,7 +61,7 @@ def read_matrix(
             )
         own = sessions == session if session in sessions else np.ones(len(table), bool)
         table, labels = table.take(own), labels[own]
-        columns = _in_season([replace(one, cells=one.cells[own]) for one in columns], table)
+        columns = in_season([replace(one, cells=one.cells[own]) for one in columns], table)
     dated = header_dates([one.name for one in columns], style) is not None
     usage = read_usage(table, columns, occasions, problems, blank_is_unset=dated)
     if "detector" not in table.roles:
@@ -112,12 +114,10 @@ def _arranged(grid: Grid, name: str, unit: str, detectors: int, style: options.S
     """The grid as a table. A first row of words, of dates or of 1, 2, 3, ... is its header."""
     if not grid.rows:
         raise DataError(f"{name} holds no data. Check that it is the right file, and was saved in full.")
-    width = max(map(len, grid.rows))
-    skip = next(
-        place
-        for place, row in enumerate(grid.rows)
-        if 2 * len(row) > width or _is_effort(row[-1]) or len(row) == width - 1
-    )
+    full = max(map(len, grid.rows[len(grid.rows) // 2 :]))
+    titles = takewhile(lambda row: _is_title(row, full), grid.rows[:-1])
+    skip = len(list(titles))
+    width = max(map(len, grid.rows[skip:]))
     if skip:
         omit(f"{name}, {unit} {listing(grid.lines[:skip])}: skipped as a title. Start a title with #.")
     rows, lines = grid.rows[skip:], grid.lines[skip:]
@@ -162,6 +162,15 @@ def _arranged(grid: Grid, name: str, unit: str, detectors: int, style: options.S
         grid.spaced,
         holds=USAGE.noun,
     )
+
+
+def _is_title(row: list[str], width: int) -> bool:
+    """Whether a row is words that do not fill the table's width, as a header's would."""
+    filled = [text for text in row if text]
+    short = (
+        len(filled) < width - 1 or (len(filled) == 1 < width and " " in filled[0]) or len(filled) > width + 1
+    )
+    return short and not _is_effort(filled[-1]) and not (row[0] == "" or matches(row[:1], USAGE))
 
 
 def _is_effort(text: str) -> bool:
@@ -227,11 +236,3 @@ def _labels(table: Table) -> tuple[Any, Any]:
     written = table["detector"] if "detector" in table.roles else np.full(len(table), "", object)
     parts = np.array([found.groups("") for found in map(_CAMTRAPR.fullmatch, written) if found], object)
     return parts[:, 0], table["session"] if "session" in table.roles else parts[:, 1]
-
-
-def _in_season(columns: list[Column], table: Table) -> list[Column]:
-    """The columns of one session, in a matrix that is blank on the dates of the others."""
-    filled = np.flatnonzero([not is_missing(one.cells, table.style).all() for one in columns])
-    dated = header_dates([one.name for one in columns], table.style) is not None
-    table.used_as("usage", *(one.position for one in columns))
-    return columns[filled[0] * dated : filled[-1] + 1] if filled.size else columns

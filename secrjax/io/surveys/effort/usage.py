@@ -16,7 +16,7 @@ from secrjax.io.tables.roles import key
 from secrjax.io.tables.table import NUMBER, Cells, Column, Table, mapped, mostly
 
 DAYS = r"(n|num|total|trap|camera|cam|active|operational)*(days|nights)(active|operational|operating)?"
-TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0"}
+TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0", "y": "1", "n": "0"}
 
 
 @dataclass(frozen=True, eq=False)

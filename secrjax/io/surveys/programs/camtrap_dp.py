@@ -24,8 +24,8 @@ from secrjax.io.tables.roles import Schema, find_column, key
 from secrjax.io.tables.sources import load_table
 from secrjax.io.tables.table import Cells, Table, mapped
 
-_OBSERVATIONS = Schema("observations", "capture_columns", (), headed=True)
-_DEPLOYMENTS = Schema("deployments", "trap_columns", (), headed=True)
+_OBSERVATIONS = Schema("observations", "capture_columns", (), ("deployment",), headed=True)
+_DEPLOYMENTS = Schema("deployments", "trap_columns", (), ("deployment",), headed=True)
 _OF_ANIMAL = ("scientificname", "sex", "lifestage")
 _OF_DETECTOR = ("baituse", "featuretype", "habitat")
 # The standard's other fields. A column that is not among them is the study's own, and a covariate.
@@ -34,6 +34,7 @@ _STANDARD = re.compile(
     r"count|coordinate|timestamp|setup|detectiondistance)\w*|tags|comments|array|id|start|end|session"
     r"|speed|distance|radius|angle"
 )
+_NO_ANIMAL = ("human", "vehicle", "blank", "unknown", "unclassified")
 _SEQUENCE = 120 / 86_400  # days between pictures of one event, where nothing else joins them
 _PRECISE = 100  # metres
 
@@ -101,6 +102,10 @@ def _field(table: Table, names: str) -> Cells:
     if place is None:
         return np.full(len(table), "", object)
     return np.where(is_missing(table.cells[:, place], table.style), "", table.cells[:, place])
+
+
+def _are_pictures(table: Table) -> NDArray[np.bool_]:
+    return mapped(_field(table, "observationLevel"), lambda level: level.lower() == "media", bool)
 
 
 def _roles(table: Table, fields: dict[str, str]) -> dict[str, int]:
@@ -207,7 +212,7 @@ def _locations(table: Table) -> Cells:
 def _identified(table: Table, species: Any) -> NDArray[np.bool_]:
     """The rows of known individuals. Those of their species that lack an ID are left out with a warning."""
     _enter(table, "observationType observationLevel eventID sequenceID eventEnd", "choice of events")
-    animal = np.isin(_field(table, "observationType"), ("animal", ""))
+    animal = ~np.isin(mapped(_field(table, "observationType"), str.lower), _NO_ANIMAL)
     names = mapped(_field(table, "scientificName"), str.casefold)
     known = animal & ~without_id(table["animal"]) & ~is_missing(table["animal"], table.style)
     asked = (
@@ -228,7 +233,7 @@ def _identified(table: Table, species: Any) -> NDArray[np.bool_]:
             "capture-recapture needs animals that are told apart. If another column names them, give it in "
             "`capture_columns` as the animal."
         )
-    pictures = _field(table, "observationLevel") == "media"
+    pictures = _are_pictures(table)
     counts = ~pictures if (known & ~pictures).any() else pictures
     if (nameless := ours & ~known & counts).any():
         omit(
@@ -252,7 +257,7 @@ def _events(table: Table, known: NDArray[np.bool_]) -> NDArray[np.int64]:
 
     Pictures count only in deployments in which no event has a known individual.
     """
-    pictures, own = _field(table, "observationLevel") == "media", table.take(known)
+    pictures, own = _are_pictures(table), table.take(known)
     rows = pd.DataFrame({
         "row": np.flatnonzero(known),
         "deployment": own["detector"],

@@ -4,6 +4,7 @@ import gzip
 import io
 import json
 import posixpath
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
@@ -16,7 +17,6 @@ from secrjax.data.limits import MOST_FILE_BYTES
 from secrjax.errors import DataError, LimitError, listing
 from secrjax.io import account, suffixes
 from secrjax.io.tables.parts import Member
-from secrjax.io.tables.roles import key
 from secrjax.io.tables.sources import is_path
 from secrjax.io.tables.text import decode, read_bytes
 
@@ -48,16 +48,16 @@ def find_package(captures: Any, traps: Any, deployments: Any, columns: Any) -> t
 def _names(source: Any, *wanted: str) -> bool:
     """Whether the header of a text file or DataFrame has all these names in it."""
     if isinstance(source, pd.DataFrame):
-        header = " ".join(map(str, source.columns))
+        lines = [" ".join(map(str, source.columns))]
     elif is_path(source):
         try:
             with Path(source).expanduser().open("rb") as file:
-                header = file.read(4000).decode("ascii", "ignore").replace("\r", "\n").partition("\n")[0]
+                lines = file.read(8000).decode("ascii", "ignore").splitlines()
         except (OSError, ValueError, RuntimeError):
             return False
     else:
         return False
-    return all(name in key(header.replace("(", "").replace("[", "")) for name in wanted)
+    return any(all(name in re.sub("[^a-z]", "", line.lower()) for name in wanted) for line in lines)
 
 
 def _whole(path: Path) -> tuple[Any, Any] | None:

@@ -53,3 +53,17 @@ def test_columns_out_of_order_go_by_their_dates_with_a_doubt(read):
 def test_numbered_days_taken_for_weeks_are_a_doubt(read):
     with pytest.warns(sj.DataWarning, match="head them with their dates"):
         read(CAPTURES, traps("{}"), start_date="2024-05-01", occasion_days=2)
+
+
+def test_dates_without_a_year_are_occasions_in_order_with_a_doubt(read):
+    with pytest.warns(sj.DataWarning, match="have no year"):
+        assert read("s a 2 A", traps("0{}-May")).sessions[0].traps.usage[0].tolist() == [0, 1, 1, 1]
+
+
+def test_a_session_has_only_its_own_dates(read):
+    layout = "Station,x,y,session,2024-05-02,2024-05-03,2025-05-01,2025-05-02\nA,0,0,p,1,1,,\nA,0,0,q,,,0,1\n"
+    survey = read(CAPTURES + "b,2025-05-02,A\n", layout)
+    assert [(s.animals, s.traps.usage.tolist()) for s in survey.sessions] == [
+        (("a",), [[1, 1]]),
+        (("b",), [[0, 1]]),
+    ]

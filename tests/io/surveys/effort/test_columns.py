@@ -35,3 +35,10 @@ def test_words_in_a_series_of_usage_are_a_fault_and_no_covariate(read):
 def test_a_total_beside_the_occasions_is_not_one_more(read, traps):
     with pytest.warns(sj.DataWarning, match="may hold effort"):
         assert read("s a 1 A\n", "Detector,x,y," + traps).sessions[0].traps.usage.tolist() == [[1, 1], [0, 1]]
+
+
+def test_letters_under_the_occasions_are_usage_or_a_doubt(read):
+    traps = "Detector,x,y,occ1,occ2,occ3\nA,0,0,{0},{0},{1}\nB,30,0,{0},{1},{0}\n"
+    assert read("s a 1 A", traps.format("Y", "N")).sessions[0].traps.usage.tolist() == [[1, 1, 0], [1, 0, 1]]
+    with pytest.warns(sj.DataWarning, match="may hold effort"):
+        read("s a 1 A", traps.format("x", ""))

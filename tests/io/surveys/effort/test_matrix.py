@@ -19,7 +19,7 @@ USAGE = [[1, 1, 0], [0, 0.5, 1]]
         "V1;V2;V3\n1;1;0\n0;0,5;1\n",
         "B 0 0.5 1\nA 1 1 0\n",
         "Station,1,2,3\nB,0,0.5,1\nA,1,1,0\n",
-        "Operation\nStation,x,y,1,2,3\nB,30,0,0,0.5,1\nA,0,0,1,1,0\n".replace("Operation", "# Operation"),
+        "# Operation\nStation,x,y,1,2,3\nB,30,0,0,0.5,1\nA,0,0,1,1,0\n",
         '"V1" "V2" "V3"\n"1" 1 1 0\n"2" 0 0.5 1\n',
         ",0,1,2\n0,1,1,0\n1,0,0.5,1\n",
         '"","2024-05-01","2024-05-02","2024-05-03"\n"B",NA,0.5,1\n"A",1,1,NA\n',
@@ -81,3 +81,9 @@ def test_camtraprs_matrix_gives_seasons_whose_days_start_at_noon(read, write):
 def test_a_matrix_that_does_not_fit_is_refused(read, write, text, message):
     with pytest.raises(sj.DataError, match=message):
         read(CAPTURES, TRAPS, usage=write("usage.txt", text))
+
+
+def test_a_title_above_a_matrix_is_skipped_with_a_warning(read, write):
+    with pytest.warns(sj.DataWarning, match="line 1: skipped as a title"):
+        survey = read(CAPTURES, TRAPS, usage=write("usage.csv", "Nights of effort,,\n1,1,0\n0,0.5,1\n"))
+    assert survey.sessions[0].traps.usage.tolist() == USAGE
