@@ -1,7 +1,6 @@
 """Read the encounter histories of program MARK's `.inp` files."""
 
 import itertools
-import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -17,28 +16,13 @@ from secrjax.data.columns import sorted_labels
 from secrjax.data.histories import Histories
 from secrjax.errors import DataError, choice, listing
 from secrjax.io import account
+from secrjax.io.histories.mark_statements import MATRIX, Statement, as_number, read_statements
 from secrjax.io.histories.unsampled import DOT, PARTLY, without_occasions
 from secrjax.io.problems import counted, omit
-from secrjax.io.tables.text import read_text
 
 LAYOUTS = ("live", "live-dead", "recovery", "recovery-matrix")
 MOST_ANIMALS = 10**12
-_COMMENT = re.compile(r"/\*.*?\*/|//[^\n]*", re.DOTALL)
-_MATRIX = re.compile(r"recovery matrix(?: group ?= ?(\d+))?", re.IGNORECASE)
 _FREQUENCY = re.compile(r"freq\w*|counts?|n|number", re.IGNORECASE)
-_COMMAND = re.compile(r"(proc|glabel|time interval)\b", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class _Statement:
-    """What stands before a semicolon. `place` is its file and line."""
-
-    place: str
-    words: list[str]
-
-    @property
-    def text(self) -> str:
-        return " ".join(self.words)
 
 
 @dataclass(frozen=True)
@@ -81,13 +65,13 @@ def read_with_gaps(
     """
     choice("layout", layout, LAYOUTS, DataError)
     groups = _groups(group_columns)
-    header, statements = _statements(path, encoding)
+    header, statements = read_statements(path, encoding)
     if covariates is None and header and len(header) == len(statements[0].words):
         counted_first = group_columns is not None or _FREQUENCY.fullmatch("".join(header[1:2]))
         covariates = header[1 + len(groups) :] if counted_first else None
     names = _covariate_names(covariates, groups)
     _enter(path, header, len(statements), groups, names)
-    matrices = any(_MATRIX.fullmatch(statement.text) for statement in statements)
+    matrices = any(MATRIX.fullmatch(statement.text) for statement in statements)
     problems: list[str] = []
     if layout == "recovery-matrix" or (matrices and layout == "recovery"):
         if names:
@@ -150,54 +134,8 @@ def _covariate_names(covariates: Any, groups: list[dict[str, Any]]) -> list[str]
     return list(names)
 
 
-def _statements(path: str | PathLike[str], encoding: str | None) -> tuple[list[str], list[_Statement]]:
-    """The names in a header line, if there is one, and the statements below it."""
-    text = read_text(path, encoding)
-    text = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
-    if stray := re.search(r"/\*|\*/", text):
-        line = text.count("\n", 0, stray.start()) + 1
-        raise DataError(f'{path}, line {line}: "{stray[0]}" has no partner; write a comment as /* ... */.')
-    header, text = _without_header(text, path)
-    statements, line = [], 1
-    for piece in re.findall(r"[^;]*;?" if ";" in text else r"[^\n]*\n?", text):
-        if words := piece.rstrip(";").split():
-            start = line + piece[: piece.index(words[0])].count("\n")
-            statements.append(_Statement(f"{path}, line {start}", words))
-        line += piece.count("\n")
-    if commands := [statement for statement in statements if _COMMAND.match(statement.text)]:
-        omit(
-            f'{commands[0].place}: commands such as "{commands[0].text}" are not read ({len(commands)} in '
-            "all). Give groups as `group_columns` and times as `intervals`."
-        )
-    if len(commands) == len(statements):
-        raise DataError(f'{path} holds no histories; each is a line such as "10110 1;".')
-    return header, [statement for statement in statements if not _COMMAND.match(statement.text)]
-
-
-def _without_header(text: str, path: Any) -> tuple[list[str], str]:
-    """A first line of names, such as "ch freq mass", and the text with that line blank."""
-    found = re.search(r"[^\s;][^\n;]*;?", text)
-    if not found or _COMMAND.match(found[0]) or _MATRIX.match(found[0]):
-        return [], text
-    names = [word.strip("\"'") for word in found[0].rstrip(";").lstrip("#").replace(",", " ").split()]
-    alone = len(names) == 1 and names[0].lower() not in ("ch", "history")
-    if (
-        not names
-        or alone
-        or re.fullmatch(r"[01.]+", names[0])
-        or any(_number(word) is not None for word in names[1:2])
-    ):
-        return [], text
-    line = text.count("\n", 0, found.start()) + 1
-    known = re.fullmatch(r"(?i)ch|eh|\w*hist\w*", names[0])
-    (account.assume if known else omit)(
-        f'{path}, line {line}: "{found[0].strip():.60}" was taken as a header.'
-    )
-    return names if known else [], text[: found.start()] + text[found.end() :]
-
-
 def _history_rows(
-    statements: list[_Statement], layout: str, groups: int, names: list[str], problems: list[str]
+    statements: list[Statement], layout: str, groups: int, names: list[str], problems: list[str]
 ) -> list[_Row]:
     length = Counter(len(statement.words[0]) for statement in statements).most_common(1)[0][0]
     widths = Counter(len(statement.words) - 1 for statement in statements)
@@ -287,9 +225,9 @@ def _fault(history: str, layout: str, slips: set[str], unsampled: set[int], lost
     return ""
 
 
-def _mixed_column(statements: list[_Statement], place: int, name: str) -> list[str]:
+def _mixed_column(statements: list[Statement], place: int, name: str) -> list[str]:
     """Text in a column that is mostly numbers would turn the covariate into a factor."""
-    text = [statement for statement in statements if _number(statement.words[place]) is None]
+    text = [statement for statement in statements if as_number(statement.words[place]) is None]
     numeric = [statement for statement in text if re.fullmatch(r"[-+]?[\d.,]+", statement.words[place])]
     return [
         f'{statement.place}: {name} = "{statement.words[place]}" is not a number; write it with a decimal '
@@ -298,11 +236,11 @@ def _mixed_column(statements: list[_Statement], place: int, name: str) -> list[s
     ]
 
 
-def _matrix_rows(statements: list[_Statement], groups: int, problems: list[str]) -> list[_Row]:
+def _matrix_rows(statements: list[Statement], groups: int, problems: list[str]) -> list[_Row]:
     """A table has a line of recoveries for each year of release, then a line of the numbers released."""
-    tables: list[tuple[_Statement, list[_Statement]]] = []
+    tables: list[tuple[Statement, list[Statement]]] = []
     for statement in statements:
-        if heading := _MATRIX.fullmatch(statement.text):
+        if heading := MATRIX.fullmatch(statement.text):
             tables.append((statement, []))
             if int(heading[1] or len(tables)) != len(tables):
                 raise DataError(f'{statement.place}: "{statement.text}" should be group {len(tables)}.')
@@ -341,12 +279,6 @@ def _matrix_rows(statements: list[_Statement], groups: int, problems: list[str])
     return rows
 
 
-def _number(word: str) -> float | None:
-    if word in (".", "NA"):
-        return math.nan
-    return float(word) if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", word) else None
-
-
 def _count(word: str) -> int | None:
     """A whole number. "1.000" is refused, as it may mean a thousand."""
     whole = re.fullmatch(r"([-+]?\d{1,13})(\.0{0,2}|\.0{4,})?", word)
@@ -354,5 +286,5 @@ def _count(word: str) -> int | None:
 
 
 def _column(words: list[str]) -> list[Any]:
-    numbers = [_number(word) for word in words]
+    numbers = [as_number(word) for word in words]
     return [None if word in (".", "NA") else word for word in words] if None in numbers else numbers

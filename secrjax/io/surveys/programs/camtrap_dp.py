@@ -12,13 +12,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from secrjax.data.columns import label
-from secrjax.errors import DataError, listing, suggestion
+from secrjax.errors import DataError, listing
 from secrjax.io import account, options
-from secrjax.io.problems import Problems, counted, doubt, omit
-from secrjax.io.surveys.left_out import without_id
+from secrjax.io.problems import Problems, counted, doubt
+from secrjax.io.surveys.programs.camtrap_events import enter, event_rows, field, identified_rows
 from secrjax.io.tables.covariates import is_missing
-from secrjax.io.tables.dates import commonest_zone, read_dates
+from secrjax.io.tables.dates import commonest_zone
 from secrjax.io.tables.numbers import to_numbers
 from secrjax.io.tables.roles import Schema, find_column, key
 from secrjax.io.tables.sources import load_table
@@ -34,8 +33,6 @@ _STANDARD = re.compile(
     r"count|coordinate|timestamp|setup|detectiondistance)\w*|tags|comments|array|id|start|end|session"
     r"|speed|distance|radius|angle"
 )
-_NO_ANIMAL = ("human", "vehicle", "blank", "unknown", "unclassified")
-_SEQUENCE = 120 / 86_400  # days between pictures of one event, where nothing else joins them
 _PRECISE = 100  # metres
 
 
@@ -64,14 +61,14 @@ def camtrap_tables(
     seen = _with_covariates(replace(seen, roles=roles), _OF_ANIMAL, wanted.covariates)
     seen.used_as("deployment", seen.roles["detector"])
     row = pd.Index(placed["deployment"]).get_indexer(pd.Index(seen["detector"]))
-    identified = _identified(seen, wanted.species)
+    identified = identified_rows(seen, wanted.species)
     problems.rows(
         identified & (row < 0),
         seen.where,
         lambda i: f'deployment "{seen["detector"][i]}" is not in {placed.name}. Correct it.',
     )
     problems.settle()
-    kept = _events(seen, identified)
+    kept = event_rows(seen, identified)
     _doubt_quality(placed, row[kept])
     captures = _with_column(seen.take(kept), "detector", placed["detector"][row[kept]])
     if "session" in placed.roles and "session" not in roles:
@@ -92,20 +89,7 @@ def without_pictures(table: Table) -> Table:
         return table
     roles = {role: place for role, place in table.roles.items() if role != "count"}
     table = _with_covariates(replace(table, roles=roles), _OF_ANIMAL, [])
-    return table.take(_events(table, _identified(table, None)))
-
-
-def _field(table: Table, names: str) -> Cells:
-    """The first of these columns that the table has, with "" for a missing value or column."""
-    keys = [key(title) for title in table.header[: table.width]]
-    place = next((keys.index(key(name)) for name in names.split() if key(name) in keys), None)
-    if place is None:
-        return np.full(len(table), "", object)
-    return np.where(is_missing(table.cells[:, place], table.style), "", table.cells[:, place])
-
-
-def _are_pictures(table: Table) -> NDArray[np.bool_]:
-    return mapped(_field(table, "observationLevel"), lambda level: level.lower() == "media", bool)
+    return table.take(event_rows(table, identified_rows(table, None)))
 
 
 def _roles(table: Table, fields: dict[str, str]) -> dict[str, int]:
@@ -159,7 +143,7 @@ def _deployments(table: Table, wanted: Wanted) -> Table:
     if isinstance(group, str) and key(group) in groups:
         named.pop("session", None)
     roles |= _chosen(table, named, "trap_columns", ("detector", "session", "x", "y", "start", "end"))
-    if "session" not in named and any(_field(table, "session")):
+    if "session" not in named and any(field(table, "session")):
         roles |= _roles(table, {"session": "session"})
     table = _with_covariates(replace(table, roles=roles), _OF_DETECTOR, wanted.trap_covariates)
     if (again := pd.Index(table["deployment"]).duplicated()).any():
@@ -168,7 +152,7 @@ def _deployments(table: Table, wanted: Wanted) -> Table:
             "row. Remove one."
         )
     if "session" not in roles and isinstance(group, str) and key(group) in groups:
-        _enter(table, "deploymentGroups", "session")
+        enter(table, "deploymentGroups", "session")
         table = _with_column(table, "session", groups[key(group)])
     for name in ("season", "year") if "session" not in table.roles and group is not False else ():
         if len(set(groups.get(name, ()))) > 1:
@@ -179,14 +163,10 @@ def _deployments(table: Table, wanted: Wanted) -> Table:
     return table if "detector" in roles else _with_column(table, "detector", _locations(table))
 
 
-def _enter(table: Table, names: str, role: str) -> None:
-    table.used_as(role, *(i for i, title in enumerate(table.header) if key(title) in map(key, names.split())))
-
-
 def _groups(table: Table) -> dict[str, Cells]:
     """The values of each key in `deploymentGroups`, which is written "area:north | season:spring"."""
     groups: dict[str, Cells] = {}
-    for row, text in enumerate(_field(table, "deploymentGroups")):
+    for row, text in enumerate(field(table, "deploymentGroups")):
         for name, colon, value in (part.partition(":") for part in text.split("|")):
             if colon:
                 groups.setdefault(key(name), np.full(len(table), "", object))[row] = value.strip()
@@ -197,8 +177,8 @@ def _locations(table: Table) -> Cells:
     """Each deployment's detector: its location's ID or name, or else the first deployment at that place."""
     places = pd.MultiIndex.from_arrays([to_numbers(table, table[axis]) for axis in "xy"]).factorize()[0]
     first = pd.Series(table["deployment"]).groupby(places).transform("first").to_numpy(object)
-    ids, names = _field(table, "locationID"), _field(table, "locationName")
-    _enter(table, "locationID" if all(ids) else "locationID locationName", "detector")
+    ids, names = field(table, "locationID"), field(table, "locationName")
+    enter(table, "locationID" if all(ids) else "locationID locationName", "detector")
     ids = np.where(ids != "", ids, np.where(names != "", names, first))
     moved = pd.Series(places).groupby(ids).transform("nunique").to_numpy() > 1
     if moved.any():
@@ -209,117 +189,16 @@ def _locations(table: Table) -> Cells:
     return np.where(moved, ids + " at " + first, ids)
 
 
-def _identified(table: Table, species: Any) -> NDArray[np.bool_]:
-    """The rows of known individuals. Those of their species that lack an ID are left out with a warning."""
-    _enter(table, "observationType observationLevel eventID sequenceID eventEnd", "choice of events")
-    animal = ~np.isin(mapped(_field(table, "observationType"), str.lower), _NO_ANIMAL)
-    names = mapped(_field(table, "scientificName"), str.casefold)
-    known = animal & ~without_id(table["animal"]) & ~is_missing(table["animal"], table.style)
-    asked = (
-        []
-        if species is None
-        else [label(one) for one in (species if options.is_list(species) else [species])]
-    )
-    for name in asked:
-        if name.casefold() not in names:
-            raise DataError(
-                f'species "{name}" is not in {table.name}. '
-                f"{suggestion(name, sorted(set(_field(table, 'scientificName')) - {''}))}"
-            )
-    ours = animal & pd.Series(names).isin([name.casefold() for name in asked] or names[known]).to_numpy()
-    if not (known & ours).any():
-        raise DataError(
-            f"{table.name}: no observation{' of ' * bool(asked)}{listing(asked)} has an individualID, and "
-            "capture-recapture needs animals that are told apart. If another column names them, give it in "
-            "`capture_columns` as the animal."
-        )
-    pictures = _are_pictures(table)
-    counts = ~pictures if (known & ~pictures).any() else pictures
-    if (nameless := ours & ~known & counts).any():
-        omit(
-            f"{table.where(int(nameless.argmax()))}: left out {counted(int(nameless.sum()), 'observation')} "
-            "without an individualID. Estimates hold if all animals were equally easy to identify."
-        )
-    if (groups := known & ours & counts & (to_numbers(table, _field(table, "count")) > 1)).any():
-        doubt(
-            f"{table.where(int(groups.argmax()))}: {counted(int(groups.sum()), 'observation')} of several "
-            "animals under one individualID counted as one detection of that individual."
-        )
-    if others := int((~ours & ~known).sum()):
-        account.leave_out(
-            f"{table.name}: {counted(others, 'observation')} of other species, or of no animal."
-        )
-    return known
-
-
-def _events(table: Table, known: NDArray[np.bool_]) -> NDArray[np.int64]:
-    """One of the `known` rows for each individual in each event.
-
-    Pictures count only in deployments in which no event has a known individual.
-    """
-    pictures, own = _are_pictures(table), table.take(known)
-    rows = pd.DataFrame({
-        "row": np.flatnonzero(known),
-        "deployment": own["detector"],
-        "animal": own["animal"],
-        "event": _field(own, "eventID sequenceID"),
-        "start": read_dates(own, own["date"], "date", Problems()),
-        "picture": pictures[known],
-    }).sort_values(["deployment", "animal", "start"], kind="stable")  # fmt: skip
-    ends = np.where(_field(own, "eventEnd") == "", own["date"], _field(own, "eventEnd"))
-    rows["end"] = pd.Series(read_dates(own, ends, "date", Problems()))
-    spare = rows["picture"] & rows["deployment"].isin(rows["deployment"][~rows["picture"]])
-    _report_pictures(table, rows, spare)
-    rows = rows[~spare]
-    loose = rows["picture"] & (rows["event"] == "")
-    follows = loose & (rows.groupby(["deployment", "animal"])["start"].diff() <= _SEQUENCE + 1e-9)
-    if loose.any():
-        doubt(
-            f"{table.where(int(rows['row'][loose].min()))}: pictures without an eventID were joined into "
-            "events where they are at most two minutes apart. Give each its eventID."
-        )
-    again = follows | (rows.duplicated(["deployment", "animal", "event"]) & (rows["event"] != ""))
-    if again.any():
-        account.leave_out(
-            f"{table.name}: {counted(int(again.sum()), 'further observation')} of an individual within one "
-            "event."
-        )
-    return np.sort(rows["row"][~again].to_numpy())
-
-
-def _report_pictures(table: Table, rows: pd.DataFrame, spare: pd.Series) -> None:
-    """Say how many pictures gave way to events, and warn of those that no event accounts for."""
-    if not spare.any():
-        return
-    account.leave_out(
-        f"{table.name}: {counted(int(spare.sum()), 'observation')} of single pictures, as the events stand "
-        "for them."
-    )
-    events, owner = rows[~rows["picture"]], ["deployment", "animal"]
-    latest = rows["end"].where(~rows["picture"]).groupby([rows[one] for one in owner]).ffill()
-    named = pd.MultiIndex.from_frame(rows[[*owner, "event"]]).isin(
-        pd.MultiIndex.from_frame(events[events["event"] != ""][[*owner, "event"]])
-    )
-    at_start = pd.MultiIndex.from_frame(rows[[*owner, "start"]]).isin(
-        pd.MultiIndex.from_frame(events[[*owner, "start"]])
-    )
-    if (alone := spare & ~named & ~at_start & ~(rows["start"] <= latest)).any():
-        omit(
-            f"{table.where(int(rows['row'][alone].min()))}: left out {counted(int(alone.sum()), 'picture')} "
-            "of an individual that no event has at that time. Add the individual to the event."
-        )
-
-
 def _doubt_quality(table: Table, detected: NDArray[np.int64]) -> None:
     """Warn of deployments whose clock or place the package itself does not trust."""
-    issues = np.isin(mapped(_field(table, "timestampIssues"), str.lower), ("true", "1"))
+    issues = np.isin(mapped(field(table, "timestampIssues"), str.lower), ("true", "1"))
     if issues.any():
         doubt(
             f"{table.where(int(issues.argmax()))}: timestampIssues is true for "
             f"{counted(int(issues.sum()), 'deployment')}, with "
             f"{counted(int(issues[detected].sum()), 'detection')}. Their times were used as they stand."
         )
-    uncertainty = np.nan_to_num(to_numbers(table, _field(table, "coordinateUncertainty")))
+    uncertainty = np.nan_to_num(to_numbers(table, field(table, "coordinateUncertainty")))
     if uncertainty.max() > _PRECISE:
         doubt(
             f"{table.where(int(uncertainty.argmax()))}: coordinateUncertainty is up to {uncertainty.max():g} "
