@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
+from secrjax.api.landscape import with_landscape
 from secrjax.api.model import Model
 from secrjax.api.workload import terms_in_an_evaluation
 from secrjax.data.capthist import Capthist
@@ -17,7 +18,8 @@ from secrjax.runtime.devices import COMPUTE_OPTIONS, Compute
 class Family(NamedTuple):
     """A family's classes, by name so that only the one in use is imported.
 
-    `located` ones take a mask, which is one for all sessions if they follow the animals through them `together`.
+    `located` ones take a mask, which is one for all sessions if they follow the animals through them
+    `together`.
     """
 
     problem: str
@@ -75,7 +77,7 @@ def make_problem(data: Any, model: Model, compute: Compute, mask: Any = None) ->
         )
     if isinstance(data, Histories):
         raise ModelError('These histories have no locations; choose a family such as "closed" or "cjs".')
-    return resolve_name(family.problem)(data, model, compute, mask)
+    return resolve_name(family.problem)(data, with_landscape(model, data), compute, mask)
 
 
 def make_fit(solution: Solution) -> Any:

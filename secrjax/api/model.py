@@ -24,6 +24,12 @@ class Model(Specification, families=spatial.FAMILIES | closed.FAMILIES | openpop
         binomial_size: trials an occasion at a count detector, or "usage" where usage gives them.
         starts: how many starting points a mixture is searched from.
         quadrature: the number of nodes for the normal random effect `hnormal`.
+        distance: "euclidean", "least-cost" (whose resistance is `noneuc`), or a matrix of metres from
+            cells to detectors, as `{"file": path}`, a DataFrame or an array. On a linear mask,
+            distances follow the lines unless this says otherwise.
+        directions: the steps from a cell that a least-cost path may take: 4, 8 or 16.
+        cost_mask: the cells that such paths cross, where they are not the mask's: a `Mask`, or the keys
+            of `make_mask` or `read_mask`.
         removal: a closed population's histories count only up to the first capture.
         emigration: temporary emigration in a robust design: "none", "random" or "markov".
     """

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from secrjax.api.families import FAMILIES, split_options
+from secrjax.api.landscape import with_landscape
 from secrjax.api.model import OPTIONS, Model
 from secrjax.errors import ModelError
 from secrjax.runtime.devices import COMPUTE_OPTIONS, Compute
@@ -61,7 +62,7 @@ def make_scenario(
     model = split_options(design[traps is not None :], options)[0]
     scenario = resolve_name(FAMILIES[model.family].scenario)
     if FAMILIES[model.family].located:
-        return scenario(traps, model, occasions, coefficients or {}, compute, **rest)
+        return scenario(traps, with_landscape(model, traps), occasions, coefficients or {}, compute, **rest)
     if traps is not None:
         raise ModelError(f'family = "{model.family}" has no locations, so it takes no traps.')
     return scenario(model, occasions, coefficients or {}, rest, compute)

@@ -45,7 +45,7 @@ class Lines:
     def junction(self) -> Indices:
         """For each vertex, a number that it shares with those at the same place."""
         pairs = KDTree(self.vertices).query_pairs(SAME_VERTEX * (1 + 1e-5), output_type="ndarray")
-        return _groups(*pairs.T, len(self.vertices))
+        return _groups(pairs[:, 0], pairs[:, 1], len(self.vertices))
 
     @cached_property
     def network(self) -> Indices:

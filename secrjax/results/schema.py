@@ -10,6 +10,7 @@ from dataclasses import fields
 from typing import Any, NamedTuple
 
 from secrjax.data.capthist import Capthist, Session
+from secrjax.data.distance_matrix import DistanceMatrix
 from secrjax.data.histories import Histories
 from secrjax.data.mask import Mask
 from secrjax.data.traps import Traps
@@ -33,7 +34,8 @@ KINDS = {
     "traps": Kind(Traps, "xy detector ids usage covariates crs shapes threshold"),
     "session": Kind(Session, "name traps occasions animals detections died covariates positions signals"),
     "capthist": Kind(Capthist, "sessions occasion_covariates session_covariates intervals"),
-    "mask": Kind(Mask, "xy spacing covariates buffer habitat crs"),
+    "mask": Kind(Mask, "xy spacing covariates buffer habitat crs lines"),
+    "distances": Kind(DistanceMatrix, "metres xy detectors name"),
     "histories": Kind(
         Histories,
         "captures frequency lost recovered states covariates occasion_covariates intervals session sessions "

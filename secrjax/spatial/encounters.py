@@ -85,7 +85,8 @@ class Troop:
         self._design, self.herd, self.animals = design, herd, animals
         self._layout = design.detection.layouts[design.layout[herd.unit]]
         self._rows = design.detection.rows(design.layout[herd.unit], design.profile[herd.unit])
-        self._distance = design.distance.between(herd.centres[animals], self._layout, values)
+        distance = design.distance.on(design.density.surfaces[design.surface[herd.unit]])
+        self._distance = distance.between(herd.centres[animals], self._layout, values)
         self.shape = self._distance.shape
         self.died = np.zeros(self.shape[0], bool)
         self._bits, self._hazard = np.zeros(self.shape, np.uint8), np.empty(self.shape)

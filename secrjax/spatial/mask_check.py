@@ -1,15 +1,19 @@
 """How the estimate of density changes with the mask's buffer and spacing."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
 from secrjax.data.buffer import buffer_masks
+from secrjax.data.limits import MOST_CELLS
+from secrjax.data.lines import Lines
 from secrjax.data.mask import Mask
 from secrjax.design.rows import frame
-from secrjax.errors import SecrjaxError
+from secrjax.errors import DataError, ModelError, SecrjaxError
 from secrjax.estimation import tables
 from secrjax.estimation.search import embed, solve
 from secrjax.estimation.solution import Solution
@@ -31,6 +35,12 @@ def mask_check(
     problem: SpatialProblem = fit.problem  # type: ignore[assignment]
     masks = problem.design.masks
     buffer, spacing = reach_of(masks[0], problem.data.sessions[0].traps), masks[0].spacing
+    if problem.landscape and problem.landscape.matrices:
+        raise ModelError("A matrix has distances for its own cells only, so no other mask can be tried.")
+    if masks[0].lines:
+        if buffers is not None:
+            raise ModelError("A linear mask has no buffer; give only `spacings`.")
+        buffers, spacings = [np.nan], spacing * np.array([1, *SPACINGS]) if spacings is None else spacings
     if buffers is None and spacings is None:
         settings = [(buffer * one, spacing) for one in BUFFERS] + [
             (buffer, spacing * one) for one in SPACINGS
@@ -59,7 +69,13 @@ def _refit(fit: Solution, problem: SpatialProblem, buffer: float, spacing: float
     old, names = problem.design.masks, [session.name for session in problem.data.sessions]
     habitat = shapely.from_wkt(old[0].habitat) if old[0].habitat else None
     needed = set(problem.design.density.cell_names) - set(COORDINATES)
-    fresh = masks_by_session(problem.data, buffer_masks(problem.data, buffer, spacing, habitat))
+    if "noneuc" in problem.parameters and not problem.model.cost_mask:
+        needed |= problem.parameters["noneuc"].variables & old[0].covariates.keys()
+    if old[0].lines:
+        relaid = {mask: _along_its_lines(mask, spacing, habitat) for mask in set(old)}
+        fresh = [relaid[mask] for mask in old]
+    else:
+        fresh = masks_by_session(problem.data, buffer_masks(problem.data, buffer, spacing, habitat))
     pairs = {(id(new), id(before)): (new, before) for new, before in zip(fresh, old, strict=True)}
     built = {
         key: borrow_covariates(_within(new, before), before, needed) for key, (new, before) in pairs.items()
@@ -78,13 +94,24 @@ def _refit(fit: Solution, problem: SpatialProblem, buffer: float, spacing: float
         **columns,
         "loglik": refit.loglik,
         "converged": refit.converged,
-        "note": "",
+        "note": " ".join(one for one in other.cautions() if one not in map(str, fit.doubts)),
     }
+
+
+def _along_its_lines(old: Mask, spacing: float, habitat: Any) -> Mask:
+    import shapely
+
+    if not 0 < spacing < np.inf or old.area * 1000 / spacing > MOST_CELLS:
+        raise DataError(f"A spacing of {spacing:g} m cannot be laid along {old.area:,.6g} km of lines.")
+    lines = Lines(str(old.lines))
+    xy = lines.xy(lines.cells(spacing))
+    xy = xy if habitat is None else xy[shapely.intersects_xy(habitat, *xy.T)]
+    return replace(old, xy=xy, spacing=spacing, covariates={})
 
 
 def _within(new: Mask, old: Mask) -> Mask:
     """A mask that was read says nothing of the habitat beyond its own cells, so stay among them."""
-    if old.buffer:
+    if old.buffer or old.lines:
         return new
     inside = KDTree(old.xy).query(new.xy, p=np.inf)[0] <= old.spacing / 2
     return Mask(new.xy[inside], new.spacing, crs=new.crs)

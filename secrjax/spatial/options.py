@@ -11,6 +11,7 @@ from secrjax.design.options import (
     one_of,
     such_that,
 )
+from secrjax.spatial.distance_options import COST_MASK, DIRECTIONS, DISTANCE
 
 
 class Usual(str):
@@ -23,4 +24,18 @@ DISTRIBUTION = one_of("distribution", "poisson", "binomial")
 BINOMIAL_SIZE = such_that(
     "binomial_size", None, lambda size: size == "usage" or between(size, 1, 10**9), 'a count or "usage"'
 )
-FAMILIES = {"spatial": (DETECTFN, LIKELIHOOD, DISTRIBUTION, HCOV, GROUPS, BINOMIAL_SIZE, STARTS, QUADRATURE)}
+FAMILIES = {
+    "spatial": (
+        DETECTFN,
+        LIKELIHOOD,
+        DISTRIBUTION,
+        HCOV,
+        GROUPS,
+        BINOMIAL_SIZE,
+        STARTS,
+        QUADRATURE,
+        DISTANCE,
+        DIRECTIONS,
+        COST_MASK,
+    )
+}

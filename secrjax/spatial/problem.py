@@ -29,12 +29,15 @@ from secrjax.spatial.detectors.start import assorted_start
 from secrjax.spatial.engine.tiled import TiledEngine
 from secrjax.spatial.model.catch import Catch
 from secrjax.spatial.model.design import SpatialDesign, masks_by_session
+from secrjax.spatial.model.landscape import faults
+from secrjax.spatial.model.landscape.distance import Landscape
 from secrjax.spatial.model.site_responses import kept
 from secrjax.spatial.model.suitable import with_usual_function
 from secrjax.spatial.plain.engine import PlainEngine
 from secrjax.spatial.results import population, prediction, review
 from secrjax.spatial.results.counts import expected_counts
 from secrjax.spatial.results.derived import mean_density
+from secrjax.spatial.routed.engine import RoutedEngine
 from secrjax.spatial.simulate import resample_capthist, simulate_capthist
 from secrjax.spatial.start import mixture_starts, starting_values
 from secrjax.spatial.terms.engine import Engine
@@ -68,13 +71,18 @@ class SpatialProblem(Problem):
                 "detected, so the full likelihood can use it only through groups or hcov. Or use likelihood "
                 '= "conditional".'
             )
-        self.sigma = model.fixed.get("sigma") or rough_sigma(data)
+        self.sigma = model.fixed.get("sigma") or rough_sigma(data) * self.design.distance.stretch(None)
+        self.landscape = self.design.distance if isinstance(self.design.distance, Landscape) else None
+        if self.landscape:
+            faults.require_reachable(self.landscape, data)
         self.engine = self._engine_for(Catch(data, self.design))
 
     def _engine_for(self, catch: Catch) -> Engine:
         surfaces = self.design.density.surfaces
         if is_assorted(self.design):
             return AssortedEngine(catch, surfaces, self.form)
+        if self.landscape:
+            return RoutedEngine(catch, surfaces, self.form)
         return TiledEngine(catch, surfaces, self.form, self.sigma)
 
     @property
@@ -97,6 +105,10 @@ class SpatialProblem(Problem):
     def exact(self) -> bool:
         return self.engine.exact
 
+    @property
+    def smooth(self) -> bool:
+        return not (self.landscape and self.landscape.count)
+
     def core(self, near: NDArray[np.float64] | None = None) -> Core:
         """Where it must hold everywhere and is small, the plain likelihood, which needs no plan."""
         if near is None and isinstance(self.engine, TiledEngine) and self.engine.planner.size < WORTH_TILING:
@@ -104,7 +116,9 @@ class SpatialProblem(Problem):
         return self.engine.core(near)
 
     def objective(self, near: Vector) -> Objective:
-        return self.engine.objective(near)
+        objective = self.engine.objective(near)
+        objective.smooth &= self.smooth
+        return objective
 
     def rough_core(self, near: NDArray[np.float64]) -> Core | None:
         return self.engine.rough_core(near)
@@ -121,6 +135,8 @@ class SpatialProblem(Problem):
         return starting_values(self.data, self.design, self.sigma, self.form == "binomial")
 
     def starts(self, centre: Vector) -> list[Vector]:
+        if self.landscape and not centre[self.landscape.columns].any():  # where most paths tie
+            centre = self.landscape.first_guess(centre, 0.1)
         return mixture_starts(self.design, self.data, centre)
 
     def canonical(self, values: Vector) -> Vector:
@@ -134,6 +150,7 @@ class SpatialProblem(Problem):
                 parameters.quantity(name, median_rows(parameters[name], newdata))
                 for name in self.design.detection.names
             ),
+            *(self.landscape.quantities(newdata) if self.landscape else []),
             *([mixture.quantity(parameters, newdata)] if mixture else []),
             *prediction.growth_quantity(self.engine, newdata),
         ]
@@ -144,7 +161,8 @@ class SpatialProblem(Problem):
     @property
     def predictors(self) -> set[str]:
         names = super().predictors
-        return names | {"x", "y", "session"} if self.design.density.cell_names else names
+        by_place = self.design.density.cell_names or not self.smooth
+        return names | {"x", "y", "session"} if by_place else names
 
     def simulate(self, values: Vector, rng: np.random.Generator) -> Capthist:
         scale = (
@@ -184,17 +202,24 @@ class SpatialProblem(Problem):
         binomial = self.form == "binomial" and bool(self.parameters["D"].design.names)
         return super().walls() | ({"D": partial(population.spare, self.engine)} if binomial else {})
 
+    def cautions(self) -> list[str]:
+        return faults.cautions(self.landscape, self.data) if self.landscape else []
+
     def review(self, estimate: Estimate, objective: Objective) -> list[FitWarning]:
         searched = any(one.traps.shapes for one in self.data.sessions)
         doubts = review.mask_doubts(self.engine, estimate, seen_by_searches if searched else None)
         doubts += assorted_doubts(self.design, estimate.values)
+        doubts += map(FitWarning, self.cautions())
         doubts += trend_doubts(self.parameters, [session.name for session in self.data.sessions])
         if (
             self.data.intervals is not None
             and len(set(self.data.intervals)) > 1
             and "Session" in self.predictors
         ):
-            message = "`Session` counts sessions, and ignores their uneven intervals; for a trend in time, use a session covariate."
+            message = (
+                "`Session` counts sessions, and ignores their uneven intervals; for a trend in time, use a "
+                "session covariate."
+            )
             doubts.append(FitWarning(message))
         return doubts + review.detector_doubts(self.design)
 

@@ -60,7 +60,8 @@ class SpatialScenario:
         )
         self._model = model = with_usual_function(model, self._template)
         self._compute = compute
-        if mask is None and parse("D", model.formulas.get("D", "1")).variables & set(COORDINATES):
+        mapped = "noneuc" in model.formulas or not isinstance(model.distance, str | None)
+        if mask is None and (mapped or parse("D", model.formulas.get("D", "1")).variables & set(COORDINATES)):
             raise ModelError(_NEEDS_MASK)
         # The mask follows from sigma, which needs a design; for that, one cell will do.
         cells = {one.name: Mask(one.traps.xy[:1], 1.0) for one in self._template.sessions}
@@ -89,7 +90,9 @@ class SpatialScenario:
     def truth(self) -> dict[str, float]:
         """The real parameters that have a single value. Density is that of all groups together."""
         constant = [
-            one for one in self._design.parameters.values() if not one.variables and one.name != "pmix"
+            one
+            for one in self._design.parameters.values()
+            if not one.variables and one.name not in ("pmix", "noneuc")
         ]
         truth = {one.name: float(one.link.inverse(one.linked(self._values)[0])) for one in constant}
         if "D" in truth:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from secrjax.data.capthist import Capthist, Session, occasions_alive, types_of
 from secrjax.data.columns import missing
+from secrjax.data.mask import density_unit
 from secrjax.design.parameters import Vector
 from secrjax.design.rates import observed_rates
 from secrjax.design.rows import Indices
@@ -150,11 +151,12 @@ def _centres(
         if not (expected := scale[unit] * running[-1]) <= MOST_ANIMALS:
             raise LimitError(
                 f"That density means {expected:,.0f} animals in the mask; the limit is {MOST_ANIMALS:,}. "
-                "D is per hectare."
+                f"D is in {density_unit(design.masks[0])}."
             )
         count, owed = divmod(owed + expected, 1) if fixed_size else (rng.poisson(expected), 0.0)
         cells = np.searchsorted(running, rng.random(int(count)) * running[-1])
-        yield unit, surface.xy[cells] + surface.spacing * (rng.random((len(cells), 2)) - 0.5)
+        within = surface.spacing * design.distance.continuous
+        yield unit, surface.xy[cells] + within * (rng.random((len(cells), 2)) - 0.5)
 
 
 def _crowding(session: Session) -> float:

@@ -77,7 +77,7 @@ def starting_values(
         )
     if design.density.cell_names and "Intercept" not in design.parameters["D"].design.names:
         del real["D"]
-    return design.parameters.constant(real)
+    return design.distance.first_guess(design.parameters.constant(real))
 
 
 def mixture_starts(design: SpatialDesign, data: Capthist, centre: Vector) -> list[Vector]:

@@ -18,6 +18,7 @@ from secrjax.errors import DataError, choice
 from secrjax.io import account, options
 from secrjax.io.gis.cell_covariates import CELLS, filled, sample
 from secrjax.io.gis.coordinates import check_scale, looks_like_degrees, metric_crs
+from secrjax.io.gis.lines import linear_mask
 from secrjax.io.gis.mask_files import R_MASKS, MaskReader
 from secrjax.io.gis.polygons import read_features
 from secrjax.io.problems import Problems, doubt
@@ -37,6 +38,7 @@ def make_mask(
     exclude: Any = None,
     covariates: Any = None,
     reproject: bool = False,
+    lines: Any = None,
 ) -> Masks:
     """The cells within `buffer` metres of a detector, inside `habitat` and outside `exclude`.
 
@@ -44,12 +46,22 @@ def make_mask(
     chosen from the recaptures. `habitat` and `exclude` are shapely geometries or GIS files, or lists of
     them. `covariates` is a source for `add_covariates`, a list of them, or a table of name to source.
     With `reproject`, files in another coordinate system are transformed to that of the detectors.
+
+    With `lines`, a GIS file or shapely lines, the mask is linear: cells of `spacing` metres along them,
+    with no buffer, on which density is in animals per kilometre.
     """
     if not isinstance(survey, Capthist | Traps):
         raise options.wrong("survey", "a Capthist or Traps", survey)
     layouts = [survey] if isinstance(survey, Traps) else [session.traps for session in survey.sessions]
     xy = np.concatenate([traps.xy for traps in layouts])
     net, crs = _net_habitat(habitat, exclude, layouts[0].crs, xy, reproject)
+    if lines is not None:
+        if buffer is not None:
+            raise DataError("A linear mask has no buffer: it covers its lines. Cut them with `habitat`.")
+        whole = linear_mask(lines, spacing, crs, xy, reproject)
+        return _with_covariates(
+            whole if net is None else _clipped(whole, net, whole.crs), covariates, reproject
+        )
     masks = buffer_masks(survey, buffer, spacing, net)
     if net is not None and (outside := ~shapely.intersects_xy(net, *xy.T)).mean() > 0.5:
         doubt(
@@ -96,14 +108,7 @@ def read_mask(
         net, own = _net_habitat(habitat, exclude, system, mask.xy, reproject)
         if own:
             check_scale(own, mask.xy, "The mask")
-        if net is None:
-            return replace(mask, crs=own)
-        if not (kept := shapely.intersects_xy(net, *mask.xy.T)).any():
-            raise DataError(
-                "No cell of the mask is in the habitat. Check that both have the same coordinates."
-            )
-        values = {name: column[kept] for name, column in mask.covariates.items()}
-        return Mask(mask.xy[kept], mask.spacing, covariates=values, habitat=net.wkt, crs=own)
+        return replace(mask, crs=own) if net is None else _clipped(mask, net, own)
 
     sources = in_parts(file, sheet, reader.schema, R_MASKS)
     masks: Any
@@ -152,6 +157,15 @@ def add_covariates(
         return replace(one, covariates={**one.covariates, **complete})
 
     return _each(mask, extended)
+
+
+def _clipped(mask: Mask, habitat: Any, crs: str | None) -> Mask:
+    if not (kept := shapely.intersects_xy(habitat, *mask.xy.T)).any():
+        raise DataError("No cell of the mask is in the habitat. Check that both have the same coordinates.")
+    values = {name: column[kept] for name, column in mask.covariates.items()}
+    return Mask(
+        mask.xy[kept], mask.spacing, covariates=values, habitat=habitat.wkt, crs=crs, lines=mask.lines
+    )
 
 
 def _each(masks: Any, change: Any) -> Masks:

@@ -96,7 +96,7 @@ def _overfull(design: SpatialDesign, values: Vector) -> list[FitWarning]:
             one[np.unique(detector * len(rows) + layout.site[occasion, detector], return_index=True)[1]]
             for one in (occasion, detector)
         )
-        distance = design.distance.between(surface.xy, layout, values)
+        distance = design.distance.on(surface).between(surface.xy, layout, values)
         mass = surface.area * np.exp(design.density.log_density(stratum, values))
         own, effort = linked[rows[layout.site[occasion, detector]]], layout.effort[occasion, detector]
         strong = (

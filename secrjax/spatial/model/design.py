@@ -25,8 +25,9 @@ from secrjax.runtime.shapes import padded
 from secrjax.spatial.model.density import DensityDesign
 from secrjax.spatial.model.detection_rows import DetectionDesign
 from secrjax.spatial.model.detectors import common_detector, detectors_of
-from secrjax.spatial.model.distances import Distance, Euclidean
 from secrjax.spatial.model.hazard import Kernel, log_hazards
+from secrjax.spatial.model.landscape.distance import distance_of, measures_cost
+from secrjax.spatial.model.landscape.resistance import NAME as RESISTANCE
 from secrjax.spatial.model.predictors import Predictors, session_table
 from secrjax.spatial.model.suitable import require_meaning, suitable_function
 
@@ -51,11 +52,11 @@ class SpatialDesign:
     ) -> None:
         self.model, self.compute, self.masks = model, compute, masks
         self.conditional = self._density_is_relative()
-        self.distance: Distance = Euclidean()
         detectfn = suitable_function(model, capthist)
         self.classes = Classes(model, capthist.covariates)
         mixture = self.classes.mixture
-        self.parameters = Parameters(model, ["D", *detectfn.links, *self.further, *["pmix"] * bool(mixture)])
+        own = ["D", *detectfn.links, *[RESISTANCE] * measures_cost(model), *self.further]
+        self.parameters = Parameters(model, own + ["pmix"] * bool(mixture))
         formulas = {
             name: parse(name, model.formulas.get(name, "1")) for name in ("D", *detectfn.links, "pmix")
         }
@@ -84,8 +85,14 @@ class SpatialDesign:
             self.kinds.table[by_density["group"]], np.searchsorted(self.kinds.group, stratum_group)
         )
         strata = beside(take(session_table(capthist, by_density["session"]), stratum_session), group_rows)
+        leaders = np.searchsorted(self.kinds.group, np.arange(groups))
+        self.distance = distance_of(capthist, model, masks, take(self.kinds.table, leaders))
         self.density = DensityDesign(
-            formulas["D"], by_density["cell"], strata, [masks[one] for one in stratum_session]
+            formulas["D"],
+            by_density["cell"],
+            strata,
+            [masks[one] for one in stratum_session],
+            self.distance.apart,
         )
         self.density.learn(self.parameters, self.conditional, compute)
         self.detection = DetectionDesign(
@@ -96,6 +103,7 @@ class SpatialDesign:
         self.profile = self.detection.profile_of_kind[self.kind]
         needed = set(zip(self.layout.tolist(), self.profile.tolist(), strict=True))
         self.detection.learn(self.parameters, detectfn.links, needed, compute)
+        self.distance.learn(self.parameters)
         self._add_further()
         weight_rows = beside(
             take(session_table(capthist, by_weight["session"]), self.session),

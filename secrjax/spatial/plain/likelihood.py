@@ -88,7 +88,7 @@ class Points(Exposure):
     def hazards(
         self, kernel: Kernel, block: Block, real: list[Array], values: Values
     ) -> tuple[ByPair, ByPair]:
-        return kernel.detectfn.hazard(self.distances.squared(values)[block.detector], *real)
+        return kernel.hazard(self.distances.squared(values)[block.detector], real)
 
 
 class Ground(eqx.Module):

@@ -15,9 +15,19 @@ if TYPE_CHECKING:
 
 
 def gridded(mask: Mask, columns: Mapping[str, NDArray[Any]], units: str) -> "xr.Dataset":
-    """Dimensions y and x, at the centres of the cells; NaN outside the mask."""
+    """Dimensions y and x, at the centres of the cells; NaN outside the mask.
+
+    A linear mask is no grid: it has the one dimension `cell`, with the coordinates x and y.
+    """
     import xarray as xr
 
+    attributes = {"spacing": mask.spacing} | ({"crs": mask.crs} if mask.crs else {})
+    if mask.lines:
+        return xr.Dataset(
+            {name: ("cell", np.asarray(values, float), {"units": units}) for name, values in columns.items()},
+            {name: ("cell", axis, {"units": "m"}) for name, axis in zip("xy", mask.xy.T, strict=True)},
+            attributes,
+        )
     low = mask.xy.min(axis=0)
     column, row = np.rint((mask.xy - low) / mask.spacing).astype(np.int64).T
     shape = int(row.max()) + 1, int(column.max()) + 1
@@ -34,7 +44,6 @@ def gridded(mask: Mask, columns: Mapping[str, NDArray[Any]], units: str) -> "xr.
         "x": low[0] + mask.spacing * np.arange(shape[1]),
         "y": low[1] + mask.spacing * np.arange(shape[0]),
     }
-    attributes = {"spacing": mask.spacing} | ({"crs": mask.crs} if mask.crs else {})
     return xr.Dataset(
         variables, {name: (name, axis, {"units": "m"}) for name, axis in axes.items()}, attributes
     )

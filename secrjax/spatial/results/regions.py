@@ -36,11 +36,11 @@ def region_surfaces(engine: Engine, region: Any) -> list[Surface]:
             own = by_name[names[0]]
         mask = design.masks[sessions[0]]
         cells, area = (own, None) if isinstance(own, Mask) else _cells_of_polygon(own, mask)
+        if bool(cells.lines) != bool(mask.lines):
+            raise ModelError("The region and the fitted mask must both be linear, or both be areas.")
         needed = set(design.density.cell_names) - set(COORDINATES) - cells.covariates.keys()
         surface = design.density.surface_on(number, borrow_covariates(cells, mask, needed))
-        surfaces.append(
-            surface if area is None else Surface(surface.xy, area, surface.design, surface.spacing)
-        )
+        surfaces.append(surface if area is None else replace(surface, area=area))
     return surfaces
 
 
@@ -75,6 +75,10 @@ def _cells_of_polygon(polygon: Any, mask: Mask) -> tuple[Mask, NDArray[np.float6
     polygon = polygon.intersection(shapely.from_wkt(mask.habitat)) if mask.habitat else polygon
     if not polygon.area:
         raise DataError("The region holds no habitat.")
+    if mask.lines:
+        if not (inside := shapely.intersects_xy(polygon, *mask.xy.T)).any():
+            raise DataError("The region holds no cell of the lines.")
+        return replace(mask, xy=mask.xy[inside], covariates={}), np.full(inside.sum(), mask.cell_area)
     low, high = np.round((np.reshape(polygon.bounds, (2, 2)) - mask.xy[0]) / mask.spacing)
     if np.prod(high - low + 1) > MOST_CELLS:
         raise LimitError(

@@ -19,6 +19,9 @@ from secrjax.spatial.terms.engine import Engine
 MOST_BIAS = 0.01
 _POINTS_BEYOND = 600
 _UNITS_CHECKED = 6
+_LADDER = np.geomspace(0.01, 100, 2047)
+"""Distances, in buffers. Where resistance is low, a place beyond the buffer is nearer than that."""
+_NEGLIGIBLE = 1e-4
 SeenFrom = Callable[[SpatialDesign, int, Vector, Vector], Vector]
 """By latent class, the chance that an animal of a unit is ever detected from each of some points."""
 
@@ -47,7 +50,10 @@ def why_no_sigma(capthist: Capthist, design: SpatialDesign) -> str | None:
 
 
 def detector_doubts(design: SpatialDesign) -> list[FitWarning]:
-    message = "Single-catch traps are fitted with the multi-catch likelihood: density is robust to this, but g0 is biased low."
+    message = (
+        "Single-catch traps are fitted with the multi-catch likelihood: density is robust to this, but g0 "
+        "is biased low."
+    )
     return [FitWarning(message)] * ("single" in design.detectors)
 
 
@@ -59,14 +65,19 @@ def mask_doubts(engine: Engine, estimate: Estimate, seen_from: SeenFrom | None =
     ]
     linked = design.linked(values)
     if "sigma" in design.parameters:
-        least = _least_sigma(design.parameters, estimate)
+        # On the ground, sigma is shorter where resistance is high.
+        stretch = 1.0 if design.masks[0].lines else design.distance.stretch(values)
+        least = _least_sigma(design.parameters, estimate) / stretch
         if (spacing := max(mask.spacing for mask in design.masks)) > least:
             doubts.append(
                 MaskWarning(
-                    f"The mask is too coarse: its spacing of {spacing:g} m exceeds sigma ({least:.3g} m). "
-                    f"Fit again with a spacing of about {least / 2:.2g} m."
+                    f"The mask is too coarse: its spacing of {spacing:g} m exceeds sigma ({least:.3g} m"
+                    f"{' of typical ground' * (stretch != 1)}). Fit again with a spacing of about "
+                    f"{least / 2:.2g} m."
                 )
             )
+    if design.masks[0].lines:  # the habitat ends where the lines do
+        return doubts
     # The units with the widest ranges are the first to outgrow a buffer.
     first_rows = [
         design.detection.rows(*key)[:, 0].ravel() for key in zip(design.layout, design.profile, strict=True)
@@ -101,7 +112,7 @@ def _least_sigma(parameters: Parameters, estimate: Estimate) -> float:
 
 def _grid_fault(mask: Mask) -> str | None:
     """Cells that overlap or belie their spacing, as those of a mask made by hand may."""
-    return None if mask.buffer else next(iter(grid_problems(mask.xy, mask.spacing)), None)
+    return None if mask.buffer or mask.lines else next(iter(grid_problems(mask.xy, mask.spacing)), None)
 
 
 def reach_of(mask: Mask, traps: Traps) -> float:
@@ -139,14 +150,15 @@ def _bias(
 
 def _seen(design: SpatialDesign, unit: int, values: Vector, points: Vector, buffer: float) -> Vector:
     layout = design.detection.layouts[design.layout[unit]]
-    distance = design.distance.between(points, layout, values)
-    ladder = np.geomspace(buffer, max(distance.max(initial=0), 2 * buffer), 256)
-    rung = np.minimum(
-        (np.log(distance / buffer) / np.log(ladder[1] / buffer) + 0.5).astype(int), len(ladder) - 1
-    )
+    measure = design.distance.on(design.density.surfaces[design.surface[unit]])
+    ladder = buffer * measure.stretch(values) * _LADDER
+    exposure = layout.exposure.sum(axis=0)
     site_weights = (
-        np.bincount(layout.site.ravel(), layout.exposure.ravel(), len(layout.sites)) / layout.exposure.sum()
+        np.bincount(layout.site.ravel(), layout.exposure.ravel(), len(layout.sites)) / exposure.sum()
     )
     linked = design.linked(values)[design.detection.rows(design.layout[unit], design.profile[unit])[:, 0]]
-    hazards = np.exp(design.log_hazard(ladder, (site_weights @ linked)[:, None]))
-    return np.array([-np.expm1(-hazard[rung] @ layout.exposure.sum(axis=0)) for hazard in hazards])
+    hazards = np.exp(design.log_hazard(np.append(ladder, np.inf), (site_weights @ linked)[:, None]))
+    limit = ladder[hazards[:, :-1].max(axis=0) * exposure.sum() > _NEGLIGIBLE].max(initial=0)
+    distance = measure.between(points, layout, values, limit)
+    rung = np.searchsorted(np.append(np.sqrt(ladder[1:] * ladder[:-1]), np.finfo(float).max), distance)
+    return np.array([-np.expm1(-hazard[rung] @ exposure) for hazard in hazards])

@@ -52,6 +52,15 @@ def distance_of(
             raise ModelError(f'{listing(asked)}: this needs distance = "least-cost".')
     if not linear and model.distance in (None, "euclidean"):
         return Euclidean()
+    if any(session.traps.threshold is not None for session in capthist.sessions):
+        raise ModelError(
+            "Sound travels in straight lines, so microphones take no other distance or linear mask."
+        )
+    if any(session.traps.shapes for session in capthist.sessions):
+        raise ModelError(
+            "A search measures straight lines to every point of its shapes, so it takes no other distance or "
+            "linear mask. Cut it into short pieces, each a count detector."
+        )
     return Landscape(capthist, model, masks, groups)
 
 

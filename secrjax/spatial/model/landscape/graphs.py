@@ -77,7 +77,8 @@ def grid_graph(mask: Mask, directions: int) -> Graph:
 def line_graph(mask: Mask, detectors: Floats) -> Graph:
     """Its nodes are the cells, then the detectors at their nearest places on the lines, then the vertices."""
     lines = Lines(str(mask.lines))
-    stops = Places(*map(np.concatenate, zip(_places_of(mask, lines), lines.nearest(detectors), strict=True)))
+    cells, stands = _places_of(mask, lines), lines.nearest(detectors)
+    stops = Places(np.append(cells.segment, stands.segment), np.append(cells.offset, stands.offset))
     count, segments = len(stops.segment), np.arange(len(lines.start))
     corners = np.empty((lines.junction.max() + 1, 2))
     corners[lines.junction] = lines.vertices

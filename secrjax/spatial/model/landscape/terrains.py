@@ -122,6 +122,10 @@ class AlongLines(Paths):
     def origins(self, detectors: Floats) -> Indices:
         return len(self.cells) + np.arange(len(detectors))
 
+    def stretch(self, slopes: Vector) -> float:
+        """Movement that a plane would share between two axes is all along one."""
+        return float(np.sqrt(2))
+
 
 class Straight(Terrain):
     """Straight lines, for one set of detectors."""
