@@ -30,6 +30,10 @@ class Core(eqx.Module):
     def log_terms(self, values: Float[Array, " coefficient"]) -> Float[Array, " history"]:
         """The log probability of each history, given that its animal is in the data."""
 
+    def log_likelihood_and_terms(self, values: Float[Array, " coefficient"]) -> tuple[Array, Array]:
+        """Both, for a core in which the compiler would not see the work that they share."""
+        return self.log_likelihood(values), self.log_terms(values)
+
     def admits(self, values: Float[Array, " coefficient"]) -> Bool[Array, ""]:
         """Whether the data could arise at all. A likelihood may stay finite a little beyond that."""
         return jnp.array(True)

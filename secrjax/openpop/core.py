@@ -9,8 +9,9 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool, Float, Int
 
 from secrjax.design.links import LINKS
-from secrjax.estimation.objective import Core
-from secrjax.openpop.models.family import Family, Observations, Real, Secondary, Transitions
+from secrjax.estimation.objective import Core, jacobian_by_column
+from secrjax.openpop import recursion
+from secrjax.openpop.models.family import Family, Real, Secondary, dense
 
 UNUSED = 0.5
 """Stands for a parameter wherever it does not apply, and keeps the derivatives there finite."""
@@ -38,8 +39,8 @@ class Chain(NamedTuple):
     """The model at some coefficients."""
 
     real: Real
-    transitions: Transitions
-    observations: Observations
+    transitions: Float[Array, "profile class step state state"]
+    observations: Float[Array, "profile class step state symbol"]
 
 
 class OpenCore(Core):
@@ -59,9 +60,15 @@ class OpenCore(Core):
     secondary: Secondary | None
     sample: Float[Array, "group period"] | None
 
-    def chain(self, values: Float[Array, " coefficient"]) -> Chain:
-        linked = self.design[:, : len(values)] @ values + self.offset
-        real = {name: linked[index] for name, index in self.index.items()}
+    def linked(self, values: Float[Array, " coefficient"]) -> dict[str, Array]:
+        rows = self.design[:, : len(values)] @ values + self.offset
+        return {name: rows[index] for name, index in self.index.items()}
+
+    def of_histories(self, by_profile: Array) -> Array:
+        return by_profile[self.records.profile]
+
+    def real(self, values: Float[Array, " coefficient"]) -> Real:
+        real = self.linked(values)
         real["pmix"] = jax.nn.softmax(real["pmix"], axis=1)
         usual = {slot.name: slot.link for slot in self.family.slots}
         for name, link in self.links:
@@ -70,76 +77,101 @@ class OpenCore(Core):
                 low, high = usual[name].range
                 value = jnp.where((low <= value) & (value <= high), value, jnp.nan)
             real[name] = jnp.where(self.index[name] > 0, value, UNUSED)
-        real |= self.timing
-        return Chain(real, self.family.transitions(real), self.family.observations(real))
+        return real | self.timing
 
-    def forward(self, chain: Chain) -> tuple[Array, Float[Array, "history class"], Float[Array, " profile"]]:
+    def chain(self, values: Float[Array, " coefficient"]) -> Chain:
+        real = self.real(values)
+        return Chain(real, dense(self.family.transitions(real)), dense(self.family.observations(real)))
+
+    def forward(self, real: Real) -> tuple[Array, Float[Array, "history class"], Float[Array, " profile"]]:
         """Each history's log probability and class probabilities, and each profile's of no capture."""
-        histories, steps = self.records.symbols.shape
-        symbols, stop, profile, ruled_out, _ = self.records
-        if self.family.entry:
-            unseen = len(self.profiles.begin)
-            symbols, ruled_out = (jnp.pad(array, ((0, unseen), (0, 0))) for array in (symbols, ruled_out))
-            stop = jnp.pad(stop, (0, unseen), constant_values=steps)
-            profile = jnp.concatenate([profile, jnp.arange(unseen)])
-        active = (self.profiles.begin[profile] <= jnp.arange(steps)[:, None]) & (
-            jnp.arange(steps)[:, None] < stop
+        symbols, stop, _, ruled_out, _ = self.records
+        histories, steps = symbols.shape
+        unseen = len(self.profiles.begin) * self.family.entry
+
+        def with_unseen(by_profile: Array) -> Array:
+            own = self.of_histories(by_profile)
+            return jnp.concatenate([own, by_profile]) if unseen else own
+
+        symbols, ruled_out = (jnp.pad(array, ((0, unseen), (0, 0))) for array in (symbols, ruled_out))
+        step, stop = jnp.arange(steps), jnp.pad(stop, (0, unseen), constant_values=steps)
+        joint, log_scale = recursion.forward(
+            self.family.transitions(real),
+            self.family.observations(real),
+            with_unseen,
+            symbols,
+            (with_unseen(self.profiles.begin)[:, None] <= step) & (step < stop[:, None]),
+            with_unseen(self.profiles.state),
+            jnp.where(ruled_out, 0, with_unseen(real["pmix"][..., 0])),
         )
-
-        def advance(alpha: Array, step: tuple[Array, ...]) -> tuple[Array, Array]:
-            transition, observation, symbol, followed = step
-            moved = (alpha[..., None] * transition[profile]).sum(axis=-2) * observation[profile, :, :, symbol]
-            alpha = jnp.where(followed[:, None, None], moved, alpha)
-            # The scale cancels from the result, so no derivative need pass through it.
-            scale = jax.lax.stop_gradient(jnp.abs(alpha).sum(axis=(1, 2)) + 1e-300)
-            return alpha / scale[:, None, None], jnp.log(scale)
-
-        state = jax.nn.one_hot(self.profiles.state[profile], chain.transitions.shape[-1])
-        initial = jnp.where(ruled_out, 0, chain.real["pmix"][profile, :, 0])[..., None] * state[:, None]
-        by_step = (jnp.moveaxis(array, 2, 0) for array in (chain.transitions, chain.observations))
-        alpha, log_scales = jax.lax.scan(advance, initial, (*by_step, symbols.T, active))
-        total, log_scale = alpha.sum(axis=(1, 2)), log_scales.sum(axis=0)
+        total = joint.sum(axis=1)
         return (
             jnp.log(total[:histories]) + log_scale[:histories],
-            alpha[:histories].sum(axis=2) / total[:histories, None],
+            joint[:histories] / total[:histories, None],
             total[histories:] * jnp.exp(log_scale[histories:]),
         )
 
     def log_terms(self, values: Float[Array, " coefficient"]) -> Float[Array, " history"]:
-        return self._terms(self.chain(values))[0]
+        return self._terms(self.real(values))[0]
 
     def log_likelihood(self, values: Float[Array, " coefficient"]) -> Float[Array, ""]:
-        chain = self.chain(values)
-        terms, unseen = self._terms(chain)
+        return self.log_likelihood_and_terms(values)[0]
+
+    def log_likelihood_and_terms(self, values: Float[Array, " coefficient"]) -> tuple[Array, Array]:
+        real = self.real(values)
+        terms, unseen = self._terms(real)
         conditional = self.records.frequency @ terms
         if self.sample is None:
-            return conditional
+            return conditional, terms
         # log N! / (N - n)! + n log p* + (N - n) log(1 - p*)
-        missed, n, f0 = self._missed(chain, unseen), self.sample, chain.real["f0"]
+        missed, n, f0 = self._missed(real, unseen), self.sample, real["f0"]
         number = gammaln(n + f0 + 1) - gammaln(f0 + 1) + n * jnp.log1p(-missed) + f0 * jnp.log(missed)
-        return conditional + number.sum()
+        return conditional + number.sum(), terms
 
     def observable(self, values: Float[Array, " coefficient"]) -> Float[Array, " outcome"]:
         """What the data inform on: the log probabilities of histories, and log expected numbers caught."""
-        chain = self.chain(values)
-        terms, unseen = self._terms(chain)
+        real = self.real(values)
+        terms, unseen = self._terms(real)
         if self.sample is None:
             return terms
-        caught = (self.sample + chain.real["f0"]) * (1 - self._missed(chain, unseen))
+        caught = (self.sample + real["f0"]) * (1 - self._missed(real, unseen))
         return jnp.concatenate([terms, jnp.log(caught).ravel()])
 
-    def _missed(self, chain: Chain, unseen: Array) -> Float[Array, "group period"]:
+    def _missed(self, real: Real, unseen: Array) -> Float[Array, "group period"]:
         """1 - p*, which all the profiles of a group share where N is in the likelihood."""
-        by_profile = unseen[:, None] if self.family.entry else chain.observations[:, 0, :, 0, 0]
+        by_profile = unseen[:, None] if self.family.entry else self.family.observations(real)[0][0][:, 0]
         return by_profile[self.profiles.member.argmax(axis=0)]
 
-    def _terms(self, chain: Chain) -> tuple[Float[Array, " history"], Float[Array, " profile"]]:
-        terms, _, unseen = self.forward(chain)
+    def _terms(self, real: Real) -> tuple[Float[Array, " history"], Float[Array, " profile"]]:
+        terms, _, unseen = self.forward(real)
         if self.family.entry:
-            terms -= jnp.log1p(-unseen[self.records.profile])
+            terms -= self.of_histories(jnp.log1p(-unseen))
         if self.secondary is not None:
-            terms += self.family.log_within(chain.real, self.secondary, self.records.profile)
+            terms += self.family.log_within(real, self.secondary, self.of_histories)
         return jnp.where(self.records.frequency > 0, terms, 0), unseen
+
+
+class Piece(OpenCore):
+    """Some of the histories of a large study, each with a profile of its own.
+
+    `design` and `offset` are by parameter: just the rows that these histories use, from a row 0 of zeros,
+    and just its own coefficients, which begin at its place in `columns`.
+    """
+
+    design: dict[str, Float[Array, "row own"]]  # type: ignore[assignment]
+    offset: dict[str, Float[Array, " row"]]  # type: ignore[assignment]
+    columns: tuple[tuple[str, int], ...] = eqx.field(static=True)
+
+    def linked(self, values: Float[Array, " coefficient"]) -> dict[str, Array]:
+        linked = {"pmix": jnp.zeros(self.index["pmix"].shape)}
+        for name, first in self.columns:
+            design = self.design[name]
+            rows = design @ values[first : first + design.shape[1]] + self.offset[name]
+            linked[name] = rows[self.index[name]]
+        return linked
+
+    def of_histories(self, by_profile: Array) -> Array:
+        return by_profile
 
 
 def along(core: OpenCore, values: Array, direction: Array) -> tuple[Array, Array, Array]:
@@ -152,4 +184,4 @@ def along(core: OpenCore, values: Array, direction: Array) -> tuple[Array, Array
 
 def sensitivity(core: OpenCore, values: Array) -> Float[Array, "outcome coefficient"]:
     """The Jacobian of what is observable."""
-    return jax.jacfwd(core.observable)(values)
+    return jacobian_by_column(core.observable, values)[1]

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from secrjax.estimation.objective import jacobian_by_column
 from secrjax.openpop.core import Chain, OpenCore
 
 
@@ -26,7 +27,7 @@ class Expected(NamedTuple):
 
 def expected(core: OpenCore, values: Array) -> Expected:
     chain, records = core.chain(values), core.records
-    _, classes, unseen = core.forward(chain)
+    _, classes, unseen = core.forward(chain.real)
     profiles, _, steps, states, _ = chain.transitions.shape
     caught = jnp.zeros(profiles).at[records.profile].add(records.frequency)
     seen = 1 - unseen if core.family.entry else jnp.ones(profiles)
@@ -61,11 +62,12 @@ def numbers(core: OpenCore, values: Array) -> tuple[Array, tuple[Array, Array]]:
     besides that from its coefficients. Where N is in the likelihood, it is one of the coefficients.
     """
 
-    def table(values: Array) -> tuple[Array, tuple[Array, Array]]:
+    def table(values: Array) -> Array:
         estimate, variance = (_present if core.family.nested else _superpopulation)(core, values)
-        return estimate, (estimate, variance * (core.sample is None))
+        return jnp.stack([estimate, jax.lax.stop_gradient(variance) * (core.sample is None)])
 
-    return jax.jacfwd(table, has_aux=True)(values)
+    (estimate, variance), jacobian = jacobian_by_column(table, values)
+    return jacobian[0], (estimate, variance)
 
 
 def _superpopulation(core: OpenCore, values: Array) -> tuple[Array, Array]:

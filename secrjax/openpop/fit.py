@@ -9,7 +9,6 @@ import pandas as pd
 
 from secrjax.design.links import LOG, LOGIT, Link
 from secrjax.estimation import tables
-from secrjax.openpop.expected import numbers
 from secrjax.openpop.problem import OpenProblem
 from secrjax.results.fit import Fit
 
@@ -41,10 +40,10 @@ class _CountingFit(OpenFit):
     def _numbers(self) -> tuple[Any, Any]:
         """The table of `expected.numbers`, and its standard errors by the delta method."""
         values = self._estimate.values
-        jacobian, (estimate, variance) = self._problem.run(numbers, values)
+        jacobian, (estimate, variance) = self._problem.running.numbers(values)
         se = np.sqrt(replace(self._estimate, ridges=None).se(jacobian[..., : len(values)]) ** 2 + variance)
         if found := self._estimate.ridges:
-            se[found.moves(self._problem.run(numbers, found.point)[0][..., : len(values)])] = np.nan
+            se[found.moves(self._problem.running.numbers(found.point)[0][..., : len(values)])] = np.nan
         return estimate, se
 
     def _part(

@@ -1,11 +1,8 @@
 """An open-population model on one set of histories."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
-import equinox as eqx
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -18,12 +15,11 @@ from secrjax.estimation.boundaries import far_out
 from secrjax.estimation.constraints import Constraint
 from secrjax.estimation.delta import moved, with_jacobian
 from secrjax.estimation.estimate import EXTREME, Estimate, Ridges
-from secrjax.estimation.objective import Objective
+from secrjax.estimation.objective import Core, Objective
 from secrjax.estimation.problem import Problem
 from secrjax.openpop import goodness, quantities
-from secrjax.openpop.core import OpenCore, along
 from secrjax.openpop.draw import Draw, Population, impossible
-from secrjax.openpop.expected import Expected, expected, numbers
+from secrjax.openpop.expected import Expected
 from secrjax.openpop.layout import Layout
 from secrjax.openpop.models.cjs import CormackJollySeber
 from secrjax.openpop.models.family import Family
@@ -34,10 +30,9 @@ from secrjax.openpop.models.pradel import Pradel
 from secrjax.openpop.models.recovery import Recovery
 from secrjax.openpop.models.robust import Robust
 from secrjax.openpop.redundancy import redundancy
+from secrjax.openpop.running import InPieces, Whole
 from secrjax.openpop.study import Study
 from secrjax.runtime.devices import Compute
-from secrjax.runtime.programs import Program, place, run
-from secrjax.runtime.shapes import padded
 
 FAMILIES: dict[str, type[Family]] = {
     "cjs": CormackJollySeber,
@@ -52,27 +47,6 @@ MIXTURE_STARTS = 6
 MULTISTATE_STARTS = 3
 
 
-class ByColumn(Objective):
-    """The Hessian a column at a time: one small program then serves every formula, in bounded memory."""
-
-    def __init__(self, core: OpenCore, device: Any) -> None:
-        self._core, self._unit = place(core, device), np.eye(core.design.shape[1])
-        self._program = Program(along, self._core, self._unit[0], self._unit[0], device=device)
-
-    def _along(self, values: Vector, column: int) -> Any:
-        return self._program(
-            self._core, padded(np.asarray(values, float), len(self._unit)), self._unit[column]
-        )
-
-    def value_and_gradient(self, values: Vector) -> tuple[float, Vector]:
-        value, gradient, _ = self._along(values, 0)
-        return float(value), gradient[: len(values)]
-
-    def hessian(self, values: Vector) -> NDArray[np.float64]:
-        columns = [self._along(values, column)[2][: len(values)] for column in range(len(values))]
-        return np.reshape(columns, (len(values), len(values)))
-
-
 class OpenProblem(Problem):
     """`like` is the problem of the real data, if these are a replicate of them."""
 
@@ -85,9 +59,10 @@ class OpenProblem(Problem):
         super().__init__(data, model, compute)
         self.family = FAMILIES[model.family].of(model, data)
         self.study: Study = Study(data, model, self.family, like.study.labels if like else None)
-        self.layout = Layout(self.study, compute)
+        self.layout = Layout(self.study, compute, like.layout if like else None)
         self.mixture = self.study.labels.mixture
         self.parameters = like.parameters if like else self.layout.learn()
+        self.running = (InPieces if self.layout.piece else Whole)(self.layout, self.parameters, compute)
         self._expected: tuple[bytes, Expected] | None = None
 
     @property
@@ -111,24 +86,15 @@ class OpenProblem(Problem):
         shown = {"pent": {"t"}, "psi": {"state", "tostate"}}
         return super().predictors.union(*(shown[name] for name in shown.keys() & self.parameters.keys()))
 
-    @cached_property
-    def _core(self) -> OpenCore:
-        return self.layout.core(self.parameters)
-
-    def core(self, near: NDArray[np.float64] | None = None) -> OpenCore:
-        return self._core
+    def core(self, near: NDArray[np.float64] | None = None) -> Core:
+        return self.running.core
 
     def objective(self, near: Vector) -> Objective:
-        return ByColumn(self._core, self.compute.local_device)
-
-    def run(self, function: Callable[..., Any], values: Vector) -> Any:
-        """A function of the core and the coefficients, padded so that all formulas share its program."""
-        wide = padded(np.asarray(values, float), self._core.design.shape[1])
-        return run(function, self._core, wide, device=self.compute.local_device)
+        return self.running.objective()
 
     def expected(self, values: Vector) -> Expected:
         if self._expected is None or self._expected[0] != values.tobytes():
-            self._expected = values.tobytes(), self.run(expected, values)
+            self._expected = values.tobytes(), self.running.expected(values)
         return self._expected[1]
 
     def history_of_animal(self) -> NDArray[np.intp]:
@@ -189,7 +155,7 @@ class OpenProblem(Problem):
         ):
             return []
         return ["N"] * bool(
-            (self.run(numbers, estimate.values)[1][0] > np.exp(EXTREME) * self.data.n_animals).any()
+            (self.running.numbers(estimate.values)[1][0] > np.exp(EXTREME) * self.data.n_animals).any()
         )
 
     def ridges(self, estimate: Estimate) -> Ridges | None:
@@ -198,8 +164,11 @@ class OpenProblem(Problem):
             return None
         free = [one.linked(estimate.values) for one in self.parameters.values() if not one.fixed]
         if self.layout.counted or any(np.abs(linked).max() > EXTREME for linked in free):
-            return redundancy(self, self.study, lambda values: self.expected(values).chain)
+            return redundancy(self, self.study, lambda values: self.expected(values).chain, self._sensitivity)
         return None
+
+    def _sensitivity(self, drawn: Histories, values: Vector) -> NDArray[np.float64]:
+        return self.with_data(drawn).running.sensitivity(values, self.running)[:, : len(values)]
 
     def growth_rates(self) -> list[Quantity]:
         """Growth, seniority and recruitment, in Pradel's model."""
@@ -219,8 +188,7 @@ class OpenProblem(Problem):
         edges = [name for name, one in self.parameters.items() if one.fixed and abs(one.offset) >= 36]
         if edges:
             # Records that such a value forbids have a probability that depends on how near the edge it is.
-            inside = eqx.tree_at(lambda core: core.offset, self._core, np.clip(self._core.offset, -30, 30))
-            eased = ByColumn(inside, self.compute.local_device).value_and_gradient(values)[0]
+            eased = self.running.objective(eased=True).value_and_gradient(values)[0]
             if eased > objective.value_and_gradient(values)[0] + 1:
                 doubts.append(
                     f"Some histories are impossible with {listing(edges)} fixed as it is, so the "

@@ -7,26 +7,33 @@ directions in which the probability of no history changes.
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
+from secrjax.data.histories import Histories
 from secrjax.design.parameters import Vector
 from secrjax.estimation.estimate import Ridges
 from secrjax.estimation.problem import Problem
-from secrjax.openpop.core import Chain, OpenCore, sensitivity
+from secrjax.openpop.core import Chain
 from secrjax.openpop.draw import Draw, impossible
 from secrjax.openpop.study import Study
-from secrjax.runtime.programs import run
-from secrjax.runtime.shapes import padded
 
 ANIMALS = 4000
 """Enough simulated animals for their histories to vary in every direction that any history can."""
 _NULL = 1e-10
 
 
-def redundancy(problem: Problem, study: Study, chain_at: Callable[[Vector], Chain]) -> Ridges | None:
-    """The ridges that the model has on this study's design, whatever the data."""
+def redundancy(
+    problem: Problem,
+    study: Study,
+    chain_at: Callable[[Vector], Chain],
+    sensitivity: Callable[[Histories, Vector], NDArray[np.float64]],
+) -> Ridges | None:
+    """The ridges that the model has on this study's design, whatever the data.
+
+    `sensitivity` is the Jacobian of what is observable in some simulated histories.
+    """
     parameters, data, rng = problem.parameters, study.histories, np.random.default_rng(0)
     centre = problem.starts(problem.start())[0]
     shift = rng.normal(size=parameters.size) * 0.5 / np.sqrt(parameters.size)
@@ -39,10 +46,7 @@ def redundancy(problem: Problem, study: Study, chain_at: Callable[[Vector], Chai
     frequency = np.ceil(data.frequency * (ANIMALS / data.n_animals))
     many = Study(replace(data, frequency=frequency), study.model, study.family, study.labels)
     drawn = Draw(many, chain_at(point), rng).histories(None)
-    own, simulated = (cast(OpenCore, one.core()) for one in (problem, problem.with_data(drawn)))
-    core = replace(simulated, sample=own.sample)
-    wide = padded(point, core.design.shape[1])
-    jacobian = run(sensitivity, core, wide, device=problem.compute.local_device)[:, : parameters.size]
+    jacobian = sensitivity(drawn, point)
     if not np.isfinite(jacobian).all():
         return None
     _, strengths, directions = np.linalg.svd(np.linalg.qr(jacobian, mode="r"))

@@ -9,7 +9,7 @@ import pytest
 from scipy.special import gammaln
 
 import secrjax as sj
-from secrjax.openpop.problem import ByColumn
+from secrjax.openpop.running import ByColumn
 from secrjax.runtime.shapes import padded
 
 GAPS = [1.0, 2.0, 0.5]

@@ -36,15 +36,14 @@ class Density(eqx.Module):
     core: Core
     prior: Prior
 
-    def log_likelihood(self, values: Float[Array, " coefficient"]) -> Float[Array, ""]:
-        return jnp.where(self.core.admits(values), _defined(self.core.log_likelihood(values)), -jnp.inf)
-
     def log_density(self, values: Float[Array, " coefficient"]) -> Float[Array, ""]:
-        return _defined(self.log_likelihood(values) + self.prior.log_density(values))
+        total = self.core.log_likelihood(values) + self.prior.log_density(values)
+        return jnp.where(self.core.admits(values), _defined(total), -jnp.inf)
 
 
 def likelihood_and_terms(density: Density, values: Array) -> Float[Array, " 1+history"]:
-    return jnp.append(density.log_likelihood(values), density.core.log_terms(values))
+    total, terms = density.core.log_likelihood_and_terms(values)
+    return jnp.append(jnp.where(density.core.admits(values), _defined(total), -jnp.inf), terms)
 
 
 def log_prior(prior: Prior, values: Array) -> Float[Array, ""]:

@@ -6,7 +6,7 @@ An animal caught with the symbol `s` (1, or the number of its state) is in the h
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
 
@@ -23,8 +23,10 @@ Real = Mapping[str, Array]
 
 A profile is a set of animals that the model cannot tell apart when it starts to follow them.
 """
-Transitions = Float[Array, "profile class step state state"]
-Observations = Float[Array, "profile class step state symbol"]
+Matrix = Sequence[Sequence[Any]]
+"""Rows of entries, each a number or an array by (profile, class, step). Or else one *block*, which is
+the whole matrix as an array with two more axes."""
+Transitions = Observations = Matrix
 
 
 @dataclass(frozen=True)
@@ -97,14 +99,23 @@ class Family(ABC):
         """The probability of each symbol in each state: not seen, each live state, then found dead."""
 
     def log_within(
-        self, real: Real, secondary: Secondary, profile: Array
+        self, real: Real, secondary: Secondary, of_histories: Callable[[Array], Array]
     ) -> Float[Array, " history"] | float:
         """The log probability of whatever a history holds beyond its symbols, given them."""
         return 0.0
 
 
-def matrix(*rows: Sequence[Any]) -> Array:
-    """A matrix in the last two axes, from entries that are numbers or arrays."""
+def matrix(*rows: Sequence[Any]) -> Matrix:
+    return rows
+
+
+def is_block(entry: Any) -> bool:
+    return jnp.ndim(entry) == 5
+
+
+def dense(rows: Matrix) -> Float[Array, "profile class step row column"]:
+    if is_block(rows[0][0]):
+        return rows[0][0]
     entries = jnp.stack(jnp.broadcast_arrays(*(entry for row in rows for entry in row)), axis=-1)
     return entries.reshape(*entries.shape[:-1], len(rows), -1)
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from secrjax.data.histories import Histories
 from secrjax.design.specification import Specification
 from secrjax.errors import ModelError
-from secrjax.openpop.models.family import Family, Observations, Real, Slot, Transitions
+from secrjax.openpop.models.family import Family, Matrix, Observations, Real, Slot, Transitions, matrix
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Multistate(Family):
         return _with_dead(jnp.concatenate([1 - p, p * jnp.eye(self.states)], axis=-1), certain=0)
 
 
-def _with_dead(living: jax.Array, certain: int) -> jax.Array:
+def _with_dead(living: jax.Array, certain: int) -> Matrix:
     """The rows of the living, and then that of the dead, whose outcome is column `certain`."""
     dead = jnp.broadcast_to(jnp.eye(living.shape[-1])[certain], living[..., :1, :].shape)
-    return jnp.concatenate([living, dead], axis=-2)
+    return matrix([jnp.concatenate([living, dead], axis=-2)])

@@ -1,5 +1,6 @@
 """Pollock's robust design: closed within each primary period, open between them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import jax.numpy as jnp
@@ -51,14 +52,17 @@ class Robust(Family):
         caught, missed = (jnp.broadcast_to(x[:, None], real["S"].shape) for x in _in_period(real))
         return matrix([missed, caught], [1, 0], [1, 0])
 
-    def log_within(self, real: Real, secondary: Secondary, profile: Array) -> Float[Array, " history"]:
+    def log_within(
+        self, real: Real, secondary: Secondary, of_histories: Callable[[Array], Array]
+    ) -> Float[Array, " history"]:
         """The closed model of each period in which the animal was caught, given that it was."""
         caught, before, followed = (marks[:, None] for marks in secondary)
-        p = jnp.minimum(jnp.where(before, real["p"][profile, ..., 1], real["p"][profile, ..., 0]), _SURE)
+        p = of_histories(real["p"])
+        p = jnp.minimum(jnp.where(before, p[..., 1], p[..., 0]), _SURE)
         by_class = jnp.log(jnp.where(followed, jnp.where(caught, p, 1 - p), 1)) @ real["primary"]
-        log_pattern = logsumexp(by_class + jnp.log(real["pmix"])[profile], axis=1)
+        log_pattern = logsumexp(by_class + of_histories(jnp.log(real["pmix"])), axis=1)
         seen = secondary.caught @ real["primary"] > 0
-        return jnp.where(seen, log_pattern - jnp.log(_in_period(real)[0])[profile], 0).sum(axis=1)
+        return jnp.where(seen, log_pattern - of_histories(jnp.log(_in_period(real)[0])), 0).sum(axis=1)
 
 
 def _in_period(real: Real) -> tuple[Float[Array, "profile step"], Float[Array, "profile step"]]:
