@@ -152,7 +152,7 @@ class Fit:
         chains: int = 4,
         warmup: int = 300,
         priors: Any = None,
-        method: str = "nuts",
+        method: str = "auto",
         newdata: Any = None,
     ) -> Any:
         """Draws from the posterior, in ArviZ's container.
