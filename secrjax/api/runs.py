@@ -154,6 +154,6 @@ def _contains(rich: _Outline, simple: _Outline) -> bool:
 
 def _donor(model: Model, done: Mapping[str, Any]) -> Solution | None:
     solutions, own = [solution_of(fit) for fit in done.values() if isinstance(fit, Fit)], _outline(model)
-    usable = [one for one in solutions if one.estimate.converged and not one.problem.latent_classes()]
+    usable = [one for one in solutions if one.estimate.regular and not one.problem.latent_classes()]
     simpler = [one for one in usable if _contains(own, _outline(one.problem.model))]
     return max(simpler, key=lambda one: one.loglik, default=None)

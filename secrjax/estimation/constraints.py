@@ -60,6 +60,7 @@ def within(walls: Constraint | None, values: Vector) -> bool:
     return walls is None or bool((walls(values)[0] >= 0).all())
 
 
+@np.errstate(all="ignore")
 def onto(held: Constraint, values: Vector, along: Matrix | None = None) -> tuple[Vector, Matrix]:
     """A point near `values` at which `held` is 0, and the Jacobian there; NaN if none is found.
 
@@ -125,6 +126,7 @@ def maximise_held(
     return Maximum(start, best.value, best.gradient @ back, back.T @ best.hessian @ back)
 
 
+@np.errstate(all="ignore")
 def confine(
     objective: Objective,
     best: Maximum,

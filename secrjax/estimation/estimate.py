@@ -77,8 +77,6 @@ class Estimate:
         """Whether it is a strict maximum inside the ranges, about which the likelihood is quadratic."""
         return self.stationary and not self.flat.size
 
-    converged = regular
-
     @cached_property
     def root(self) -> NDArray[np.float64]:
         """`root @ root.T` is the covariance, given any smoothness, within the identified directions."""

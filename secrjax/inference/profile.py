@@ -14,7 +14,15 @@ from secrjax.design.parameters import Quantity, Vector
 from secrjax.errors import FitError, FitWarning
 from secrjax.estimation.bfgs import Maximum, climb
 from secrjax.estimation.boundaries import far_out, released
-from secrjax.estimation.constraints import Constraint, Matrix, confine, maximise_held, onto, together
+from secrjax.estimation.constraints import (
+    TOUCHING,
+    Constraint,
+    Matrix,
+    confine,
+    maximise_held,
+    onto,
+    together,
+)
 from secrjax.estimation.estimate import Estimate
 from secrjax.estimation.problem import Problem
 from secrjax.estimation.smoothing import Penalised
@@ -37,8 +45,7 @@ def profile_interval(
     limits = quantity.link.inverse(
         np.array([profile.limit(side, normal_quantile(level)) for side in (-1, 1)])
     )
-    if (ends := range_of(problem, quantity)) != quantity.link.range:  # a wall is found only to a tolerance
-        limits = np.where(np.abs(limits - ends) < 3e-5, ends, limits.clip(*ends))
+    limits = limits.clip(*range_of(problem, quantity))
     lower, upper = limits + np.broadcast_to(quantity.shift, len(quantity.rows))[row]
     return float(lower), float(upper)
 
@@ -77,7 +84,9 @@ class Profile:
         def excess(held: float) -> float:
             return float(np.sqrt(np.clip(-2 * self.at(held), 0, 1e4))) - quantile
 
-        ends = self._ends()
+        with np.errstate(divide="ignore"):
+            walls = self._quantity.link.forward(np.array(range_of(self._problem, self._quantity), float))
+        ends = np.clip(self._ends(), walls[0] + TOUCHING / 10, walls[1] - TOUCHING / 10).tolist()
         inside, stride = self.centre, float(np.fmin(1.05 * quantile * self._se, self._unit))
         while side * (ends[side > 0] - inside) > 0:
             outside = float(np.clip(inside + side * stride, *ends))

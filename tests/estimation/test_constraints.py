@@ -96,6 +96,7 @@ def test_a_binomial_n_stays_at_the_catch(island, formula):
         assert np.isfinite(fit.predict().loc["sigma", "se"])
 
 
+@pytest.mark.slow
 def test_g0_does_not_pass_one_under_the_log_link(island):
     traps, mask = sj.make_grid(7, 7, 30), island[1]
     survey = sj.simulate(traps, detectfn="HHN", D=30, lambda0=30, sigma=8, occasions=5, mask=mask, seed=1)

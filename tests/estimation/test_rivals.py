@@ -50,6 +50,7 @@ def test_starts_that_near_a_known_maximum_are_cut_short(monkeypatch):
     assert short < len(calls) - short
 
 
+@pytest.mark.slow
 def test_the_hares_have_a_degenerate_mixture_above_their_ordinary_maximum(shared):
     hares = sj.read_capthist(
         shared / "data/hare/captures.txt", shared / "data/hare/traps.txt", detector="multi"
