@@ -1,17 +1,29 @@
 """Plots, as `secrjax.plot`. Each takes matplotlib axes as `ax`, or makes its own, and returns them."""
 
 from secrjax.report.charts import comparison, detection_function, mask_check, profile, trend
-from secrjax.report.maps import activity_centres, captures, density_surface, detection_contours, mask
+from secrjax.report.maps import (
+    activity_centres,
+    captures,
+    connectivity_surface,
+    density_surface,
+    detection_contours,
+    home_range,
+    mask,
+    resistance_surface,
+)
 
 __all__ = [
     "activity_centres",
     "captures",
     "comparison",
+    "connectivity_surface",
     "density_surface",
     "detection_contours",
     "detection_function",
+    "home_range",
     "mask",
     "mask_check",
     "profile",
+    "resistance_surface",
     "trend",
 ]

@@ -24,6 +24,10 @@ def write_geotiff(
         import rasterio
     except ImportError:
         raise DataError("Writing a GeoTIFF needs rasterio: pip install 'secrjax[gis]'.") from None
+    if "cell" in getattr(surface, "dims", ()):
+        raise ModelError(
+            "The cells of a linear mask are no raster. Write `surface.to_dataframe()` as points."
+        )
     if not {"x", "y"} <= set(getattr(surface, "indexes", ())):
         raise ModelError(
             "write_geotiff takes a surface with the dimensions x and y, such as fit.density_surface()."

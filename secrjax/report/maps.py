@@ -13,8 +13,16 @@ from secrjax.data.mask import Mask
 from secrjax.data.traps import Traps
 from secrjax.design.rows import levels_of
 from secrjax.errors import ModelError, choice
-from secrjax.report.axes import BLUE, COLOUR_MAP, DENSITY, GREY, ORANGE, literal, map_axes, require_fit
+from secrjax.report.axes import BLUE, COLOUR_MAP, GREY, ORANGE, literal, map_axes, require_fit
 from secrjax.spatial.results.grids import gridded
+
+_VARIABLES = {
+    "estimate": "{noun} ({units})",
+    "se": "Standard error ({units})",
+    "cv": "Standard error / {noun}",
+    "lower": "Lower limit ({units})",
+    "upper": "Upper limit ({units})",
+}
 
 
 def captures(survey: Capthist | Traps, session: object = None, *, ax: Axes | None = None) -> Axes:
@@ -91,13 +99,7 @@ def density_surface(
 
     `variable` is "estimate", "se", "cv", "lower" or "upper".
     """
-    labels = {
-        "estimate": DENSITY,
-        "se": "Standard error (animals per hectare)",
-        "cv": "Standard error / density",
-    }
-    labels |= {limit: f"{limit.capitalize()} limit (animals per hectare)" for limit in ("lower", "upper")}
-    choice("variable", variable, labels)
+    choice("variable", variable, _VARIABLES)
     if not (ready := isinstance(fit, xr.Dataset)):
         require_fit(fit)
     ax = map_axes(ax)
@@ -106,9 +108,49 @@ def density_surface(
     if "session" in surface.dims:
         surface = surface.isel(session=0) if session is None else surface.sel(session=str(session))
         ax.set_title(literal(f"Session {surface['session'].item()}"))
-    grid = surface["se"] / surface["estimate"] if variable == "cv" else surface[variable]
-    _image(ax, grid, surface.attrs["spacing"], labels[variable])
+    _shade(ax, surface, variable, "density", surface["estimate"].attrs.get("units", "animals per hectare"))
     return _detectors(ax, own.traps, outlined=True) if own else ax
+
+
+def resistance_surface(
+    fit: Any,
+    variable: str = "estimate",
+    session: object = None,
+    group: str | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """The resistance of each cell, with its `variable` as in `density_surface`."""
+    return _of_a_fit(fit, "resistance_surface", variable, session, group, ax)
+
+
+def home_range(
+    fit: Any,
+    centre: Any,
+    variable: str = "estimate",
+    session: object = None,
+    group: str | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """The use of each cell by an animal centred at `(x, y)`, which a star marks."""
+    ax = _of_a_fit(fit, "home_range", variable, session, group, ax, centre)
+    ax.scatter(
+        *np.ravel(centre), marker="*", s=90, color=ORANGE, edgecolors="white", linewidths=0.5, zorder=4
+    )
+    return ax
+
+
+def connectivity_surface(
+    fit: Any,
+    variable: str = "estimate",
+    session: object = None,
+    group: str | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Density-weighted connectivity, with its `variable` as in `density_surface`."""
+    return _of_a_fit(fit, "connectivity_surface", variable, session, group, ax)
 
 
 def detection_contours(fit: Any, session: object = None, *, ax: Axes | None = None) -> Axes:
@@ -117,6 +159,9 @@ def detection_contours(fit: Any, session: object = None, *, ax: Axes | None = No
     ax = map_axes(ax)
     own = _session(ax, fit.data, session)
     grid = fit.detection_surface(own.name)["estimate"]
+    if "cell" in grid.dims:  # lines have no contours
+        _image(ax, grid, 0, "Chance of being detected")
+        return _detectors(ax, own.traps, outlined=True)
     levels = (
         np.arange(1, 10) / 10 * (1 if grid.max() > 0.3 else 10 ** np.ceil(np.log10(float(grid.max()))) / 2)
     )
@@ -147,6 +192,24 @@ def activity_centres(
     return _legend(_detectors(ax, own.traps))
 
 
+def _of_a_fit(
+    fit: Any, method: str, variable: str, session: object, group: str | None, ax: Axes | None, *first: Any
+) -> Axes:
+    choice("variable", variable, _VARIABLES)
+    require_fit(fit)
+    ax = map_axes(ax)
+    own = _session(ax, fit.data, session)
+    surface, noun = getattr(fit, method)(*first, own.name, group), method.removesuffix("_surface")
+    _shade(ax, surface, variable, noun.replace("_", " "), surface["estimate"].attrs["units"])
+    return _detectors(ax, own.traps, outlined=True)
+
+
+def _shade(ax: Axes, surface: xr.Dataset, variable: str, noun: str, units: str) -> None:
+    grid = surface["se"] / surface["estimate"] if variable == "cv" else surface[variable]
+    label = _VARIABLES[variable].format(noun=noun, units=units)
+    _image(ax, grid, surface.attrs["spacing"], label[0].upper() + label[1:])
+
+
 def _session(ax: Axes, survey: Capthist, name: object) -> Session:
     """The session named, or the first; the title says which."""
     sessions = {session.name: session for session in survey.sessions}
@@ -173,8 +236,12 @@ def _legend(ax: Axes) -> Axes:
 
 
 def _image(ax: Axes, grid: Any, spacing: float, label: str | None, **shades: Any) -> Any:
-    """One image, not a patch for each cell, so that a million cells draw at once."""
-    x, y = (grid[axis].to_numpy()[[0, -1]] + np.array([-0.5, 0.5]) * spacing for axis in "xy")
+    """One image, not a patch for each cell, so that a million cells draw at once. Lines are dots."""
     shades.setdefault("cmap", COLOUR_MAP)
-    image = ax.imshow(grid.to_numpy(), origin="lower", extent=(*x, *y), interpolation="nearest", **shades)
+    image: Any
+    if "cell" in grid.dims:
+        image = ax.scatter(grid["x"], grid["y"], c=grid.to_numpy(), s=14, linewidths=0, **shades)
+    else:
+        x, y = (grid[axis].to_numpy()[[0, -1]] + np.array([-0.5, 0.5]) * spacing for axis in "xy")
+        image = ax.imshow(grid.to_numpy(), origin="lower", extent=(*x, *y), interpolation="nearest", **shades)
     return None if label is None else ax.figure.colorbar(image, ax=ax, label=literal(label), shrink=0.8)

@@ -62,6 +62,9 @@ def _figures(fit: Fit) -> Iterator[dict[str, str]]:
     if solution_of(fit).problem.design.density.cell_names:  # type: ignore[attr-defined]
         yield _figure("The density surface.", maps.density_surface, fit)
         yield _figure("The uncertainty of the density surface.", maps.density_surface, fit, "cv")
+    if not solution_of(fit).problem.smooth:
+        yield _figure("The resistance surface.", maps.resistance_surface, fit)
+        yield _figure("The uncertainty of the resistance surface.", maps.resistance_surface, fit, "cv")
     if len(fit.data.sessions) > 1:
         yield _figure("Density in each session, with 95% intervals.", charts.trend, fit)
     yield _figure("Activity centres of the detected animals.", maps.activity_centres, fit)

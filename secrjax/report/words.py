@@ -19,6 +19,7 @@ _MEANINGS = {
     "g0": ("The chance of detection in one unit of effort at the centre of a home range (g0)", ""),
     "lambda0": ("The hazard of detection in one unit of effort at the centre of a home range (lambda0)", ""),
     "sigma": ("The scale of movement (sigma)", " m"),
+    "noneuc": ("The resistance to movement (noneuc)", ""),
     "z": ("The shape of the detection function (z)", ""),
     "pmix": ("The proportion in each class (pmix)", ""),
     "N": ("The size of the population (N)", " animals"),
@@ -60,7 +61,11 @@ def plain_words(fit: Fit) -> list[str]:
         if name == "N" and family == "closed":  # summed over groups, with the profile interval
             own = results["abundance"].reset_index(drop=len(fit.data.sessions) == 1)
         meaning, unit = _MEANINGS_IN_A_FAMILY.get((family, str(name))) or _MEANINGS.get(str(name), (name, ""))
-        if name in ("D", "D_total", "D_mean") and own["estimate"].max() < _SPARSE:
+        if name == "sigma" and "noneuc" in table.index:
+            unit = " m at a resistance of 1"
+        if name in ("D", "D_total", "D_mean") and _is_linear(fit):
+            unit = " animals per kilometre"
+        elif name in ("D", "D_total", "D_mean") and own["estimate"].max() < _SPARSE:
             own, unit = own.assign(**(100 * own[COLUMNS])), " animals per km²"
         if len(own) > MOST_VALUES_IN_WORDS:
             sentences.append(
@@ -98,7 +103,7 @@ def methods(results: Results) -> str:
         mask = masks[0]
         reach = f" within {mask.buffer:g} m of a detector" if mask.buffer else ""
         size = (
-            f" ({len(mask):,} cells, {mask.area:,.5g} ha)"
+            f" ({len(mask):,} cells, {mask.area:,.5g} {'km of lines' if mask.lines else 'ha'})"
             if all(one is mask for one in masks)
             else ", in each session"
         )
@@ -107,6 +112,7 @@ def methods(results: Results) -> str:
             f"{results.data.detector} detectors and the {' or '.join(shapes)} detection function. The "
             f"likelihood was integrated over cells of {mask.spacing:g} m{reach}{size}."
         )
+        sentences += dict.fromkeys(filter(None, map(_distance_in_words, spatial)))
     if families := sorted({fit.model.family for fit in fits} - {"spatial"}):
         sentences.append(
             f"Capture histories without locations were fitted in the family {', '.join(families)}."
@@ -124,6 +130,26 @@ def methods(results: Results) -> str:
     if len(fits) > 1:
         sentences.append("Models with the same kind of likelihood were compared by AIC.")
     return " ".join(sentences)
+
+
+def _is_linear(fit: Fit) -> bool:
+    problem = solution_of(fit).problem
+    return isinstance(problem, SpatialProblem) and bool(problem.design.masks[0].lines)
+
+
+def _distance_in_words(fit: Fit) -> str:
+    distance = fit.model.distance
+    if not isinstance(distance, str | None):
+        return "Distances from the detectors to the cells were given as a matrix."
+    if _is_linear(fit):
+        way = "were straight lines" if distance == "euclidean" else "followed its lines"
+        return f"The habitat was linear, so density is per kilometre; distances {way}."
+    if distance != "least-cost":
+        return ""
+    paths = f"Distances were those of least-cost paths in {fit.model.directions} directions"
+    if solution_of(fit).problem.smooth:
+        return f"{paths}, within the habitat."
+    return f"{paths}, with resistance estimated (Royle et al. 2013) and standard errors for fixed paths."
 
 
 def _number(value: float) -> str:

@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from secrjax.data.mask import Mask
+from secrjax.data.mask import Mask, density_unit
 from secrjax.design.links import LOG, LOGIT
+from secrjax.design.rows import Indices
 from secrjax.errors import ModelError, suggestion
 from secrjax.estimation import tables
 from secrjax.results.fit import Fit
 from secrjax.spatial.mask_check import mask_check
 from secrjax.spatial.problem import SpatialProblem
-from secrjax.spatial.results import cells, derived
+from secrjax.spatial.results import cells, derived, movement
 from secrjax.spatial.results.abundance import abundance
 from secrjax.spatial.results.curve import detection_curve
 from secrjax.spatial.results.grids import gridded
@@ -25,13 +26,20 @@ if TYPE_CHECKING:
 
 
 class SpatialFit(Fit):
-    """A fitted spatial model. Density is in animals per hectare, distances in metres."""
+    """A fitted spatial model. Density is in animals per hectare, and distances in metres.
+
+    On a linear mask, density is in animals per kilometre and every area is a length in kilometres.
+    """
 
     _problem: SpatialProblem
 
     @property
     def _engine(self) -> Engine:
         return self._problem.engine
+
+    @property
+    def _unit(self) -> str:
+        return density_unit(self._problem.design.masks[0])
 
     @property
     def mask(self) -> Mask | dict[str, Mask]:
@@ -63,7 +71,7 @@ class SpatialFit(Fit):
         """
         problem = self._problem
         steady = not problem.conditional and set(problem.design.density.strata.columns) <= {"g"}
-        return self._surface(cells.density, session, group, level, "animals per hectare", steady)
+        return self._surface(cells.density, session, group, level, self._unit, steady)
 
     def detection_surface(
         self, session: object = None, group: str | None = None, level: float = 0.95
@@ -76,6 +84,32 @@ class SpatialFit(Fit):
             and not np.ptp(design.logits, axis=0).any()
         )
         return self._surface(cells.detection, session, group, level, "probability", steady)
+
+    def resistance_surface(
+        self, session: object = None, group: str | None = None, level: float = 0.95
+    ) -> "xr.Dataset":
+        """The resistance `noneuc` of each cell that paths cross, laid out as density is."""
+        number = None if session is None else derived.session_number(self._engine, session)
+        found = movement.resistance(self._engine, self._estimate, self._units(number, group), level)
+        return gridded(*found, "cost of a metre")
+
+    def home_range(
+        self, centre: Sequence[float], session: object = None, group: str | None = None, level: float = 0.95
+    ) -> "xr.Dataset":
+        """Each cell's share of the use by an animal whose activity centre is at `(x, y)`.
+
+        The attribute `area95` is the least area in hectares that holds 95% of that use.
+        """
+        units = self._units(derived.session_number(self._engine, session), group)
+        found = movement.home_range(self._engine, self._estimate, units, level, centre)
+        return gridded(*found, "share of use").assign_attrs(area95=movement.extent_of_use(found))
+
+    def connectivity_surface(
+        self, session: object = None, group: str | None = None, level: float = 0.95
+    ) -> "xr.Dataset":
+        """Density-weighted connectivity: the animals that use each cell, counted as 1 at their centres."""
+        units = self._units(derived.session_number(self._engine, session), group)
+        return gridded(*movement.connectivity(self._engine, self._estimate, units, level), "animals")
 
     def detection_function(self, distance: Any, newdata: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The detection function at these distances, for each row that `predict` gives at `newdata`."""
@@ -119,6 +153,10 @@ class SpatialFit(Fit):
         """Mean density when the model is fitted again with other buffers and spacings, in metres."""
         return mask_check(self._solution, buffers, spacings)
 
+    def to_dict(self) -> dict[str, Any]:
+        """The results as strict JSON values, as `secrjax fit --json` prints them."""
+        return super().to_dict() | {"density_unit": self._unit}
+
     def _results(self) -> dict[str, pd.DataFrame]:
         if not self._problem.conditional:
             return super()._results()
@@ -133,12 +171,33 @@ class SpatialFit(Fit):
         sections.pop("Derived density", None)  # the real parameters show it
         if self._problem.design.density.cell_names and (area := "Effective sampling area") in sections:
             sections[f"{area}, weighted by relative density"] = sections.pop(area)
+        if self._problem.design.masks[0].lines:
+            return {
+                title.replace("sampling area", "sampling length (km)"): one for title, one in sections.items()
+            }
         return sections
 
     def _headline(self) -> list[str]:
         masks = {id(mask): mask for mask in self._problem.design.masks}
         cells = repr(self._problem.design.masks[0]) if len(masks) == 1 else f"{len(masks)} masks"
-        return [*super()._headline(), f"{cells}; D in animals per hectare, sigma in metres"]
+        metres = "metres" if self._problem.smooth else "metres where noneuc is 1"
+        return [*super()._headline(), f"{cells}; D in {self._unit}, sigma in {metres}"]
+
+    def _units(self, session: int | None, group: str | None) -> Indices:
+        """Those of one session, or of all; and of one group, or of all."""
+        design = self._problem.design
+        if group is not None and (not self.model.groups or str(group) not in design.kinds.groups):
+            raise ModelError(
+                f'There is no group "{group}". {suggestion(group, filter(None, design.kinds.groups))}'
+            )
+        wanted = np.ones(len(design.kind), bool) if session is None else design.session == session
+        if group is not None:
+            wanted &= design.kinds.group[design.kind] == design.kinds.groups.index(str(group))
+        if not wanted.any():
+            raise ModelError(
+                f'Session "{self.data.sessions[session].name}" has no animal of group "{group}".'
+            )
+        return np.flatnonzero(wanted)
 
     def _surface(
         self,
@@ -152,16 +211,10 @@ class SpatialFit(Fit):
         import xarray as xr
 
         design, names = self._problem.design, [one.name for one in self.data.sessions]
-        if group is not None and (not self.model.groups or str(group) not in design.kinds.groups):
-            raise ModelError(
-                f'There is no group "{group}". {suggestion(group, filter(None, design.kinds.groups))}'
-            )
-        wanted = group is None or design.kinds.group[design.kind] == design.kinds.groups.index(str(group))
 
         def one(number: int) -> "xr.Dataset":
-            if not len(own := np.flatnonzero((design.session == number) & wanted)):
-                raise ModelError(f'Session "{names[number]}" has no animal of group "{group}".')
-            return gridded(design.masks[number], compute(self._engine, self._estimate, own, level), units)
+            found = compute(self._engine, self._estimate, self._units(number, group), level)
+            return gridded(design.masks[number], found, units)
 
         if session is not None or len(names) == 1 or len({id(mask) for mask in design.masks}) > 1:
             return one(derived.session_number(self._engine, session))

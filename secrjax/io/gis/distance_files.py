@@ -42,7 +42,7 @@ def read_distances(source: Any) -> DistanceMatrix:
     unread = np.isnan(metres)
     infinite = mapped(cells[unread], lambda text: text.lower().lstrip("+") in ("inf", "infinity", "∞"), bool)
     metres[unread] = np.where(infinite, np.inf, np.nan)
-    faulty = ~(metres >= 0)
+    faulty: Any = ~(metres >= 0)
 
     def fault(row: int) -> str:
         column = faulty[row].argmax()

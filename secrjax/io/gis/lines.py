@@ -27,9 +27,7 @@ def linear_mask(
     if spacing is None:
         raise DataError("A linear mask needs `spacing`, the metres of line in a cell; half of sigma is good.")
     spacing = options.positive("spacing", spacing)
-    features = read_features(source, "lines", lines=True).within(
-        crs, detectors, options.flag("reproject", reproject)
-    )
+    features = read_features(source, "lines", lines=True).within(crs, detectors, bool(reproject))
     parts, feature = shapely.get_parts(features.shapes, return_index=True)
     real = shapely.length(parts) > 0
     parts, feature = parts[real], feature[real]

@@ -42,7 +42,7 @@ def distance_of(
     if any(bool(mask.lines) != linear for mask in masks):
         raise ModelError("Some sessions have a linear mask and some an area, so density has no one unit.")
     if asked := [
-        name for name in (NAME, "directions", "cost_mask") if name in model.options | model.formulas
+        name for name in (NAME, "directions", "cost_mask") if name in (*model.options, *model.formulas)
     ]:
         if linear:
             raise ModelError(
@@ -103,7 +103,7 @@ class Landscape(Distance):
             self.columns = self.resistance.parameter.columns
         graphs: dict[Mask, Any] = {}
         for stratum in np.unique(self.apart, return_index=True)[1]:
-            session = self._session_of_stratum[stratum]
+            session = int(self._session_of_stratum[stratum])
             mask, traps = self._masks[session], self._sessions[session].traps
             if self.resistance:
                 cells = self._crossed[session]

@@ -1,6 +1,7 @@
 """What can be wrong between a survey and its landscape, said before any fit, and with its place."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +30,8 @@ def require_reachable(landscape: Landscape, capthist: Capthist) -> None:
         terrain, traps, visited = landscape.of_session(number), session.traps, _visited(session)
         reached = terrain.patches(terrain.origins(traps.xy))
         for animal, detectors in enumerate(visited):
-            if (together := np.logical_and.accumulate(reached[detectors]).any(axis=1))[-1]:
+            together: Any = np.logical_and.accumulate(reached[detectors]).any(axis=1)
+            if together[-1]:
                 continue
             last = detectors[together.argmin()]
             apart = [one for one in detectors if not (reached[one] & reached[last]).any()]
@@ -101,7 +103,7 @@ def _leaks(cells: Mask, graph: Graph) -> Iterator[str]:
         return
     steps = graph.steps
     safe = sparse.csr_array((steps.data[sound], (graph.tails[sound], steps.indices[sound])), steps.shape)
-    origins, origin_of = np.unique(tails, return_inverse=True)
+    origins, origin_of = np.unique(tails.astype(np.intp), return_inverse=True)
     apart, side = np.zeros(len(tails), bool), np.zeros(len(cells), int)
     for routes in route(Graph(graph.xy, safe), np.ones((1, len(cells))), origins, _WAY_ROUND * cells.spacing):
         reached, row = routes.entry < routes.terms.shape[1] - 1, np.full(len(origins), -1)
