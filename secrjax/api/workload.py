@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from secrjax.data.capthist import Capthist
-from secrjax.data.mask import Mask
+from secrjax.data.mask import Mask, masks_by_name
 
 CELLS_OF_A_DEFAULT_MASK = 4000
 
@@ -15,7 +15,7 @@ def terms_in_an_evaluation(data: Any, mask: Any, located: bool) -> float:
         return float(data.captures.size)
     if not located:
         return float(sum(len(session.animals) * session.occasions for session in data.sessions))
-    by_name = {str(name): one for name, one in mask.items()} if isinstance(mask, Mapping) else {}
+    by_name = masks_by_name(mask, [one.name for one in data.sessions]) if isinstance(mask, Mapping) else {}
     total = 0.0
     for session in data.sessions:
         own = by_name.get(session.name, mask)

@@ -1,5 +1,6 @@
 """The habitat mask: the square cells in which an activity centre may lie."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING
 
@@ -73,3 +74,15 @@ def density_unit(mask: Mask) -> str:
 
 class MasksInOrder(dict[str, Mask]):
     """Masks without the names of their sessions: numbered from 1, they go to the sessions in order."""
+
+
+def masks_by_name(masks: Mapping[str, Mask], sessions: list[str]) -> dict[str, Mask]:
+    """The masks under the names of their sessions."""
+    if not isinstance(masks, MasksInOrder):
+        return {str(name): one for name, one in masks.items()}
+    if len(masks) != len(sessions):
+        raise DataError(
+            f"There are {len(masks)} masks without names for the sessions {listing(sessions)}. Give one for "
+            "each, or a table of session to mask."
+        )
+    return dict(zip(sessions, masks.values(), strict=True))

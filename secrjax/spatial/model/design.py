@@ -11,7 +11,7 @@ from scipy.special import log_softmax
 
 from secrjax.data.buffer import extent_of, gaps_from
 from secrjax.data.capthist import Capthist, types_in
-from secrjax.data.mask import Mask
+from secrjax.data.mask import Mask, masks_by_name
 from secrjax.design.classes import Classes
 from secrjax.design.formula import parse
 from secrjax.design.kinds import Kinds, Units
@@ -175,11 +175,7 @@ def masks_by_session(capthist: Capthist, mask: Mask | Mapping[str, Mask]) -> lis
     if not isinstance(mask, Mask | Mapping):
         raise ModelError(f"The mask must come from make_mask or read_mask, not be a {type(mask).__name__}.")
     names = [session.name for session in capthist.sessions]
-    by_name = (
-        {str(name): one for name, one in mask.items()}
-        if isinstance(mask, Mapping)
-        else dict.fromkeys(names, mask)
-    )
+    by_name = masks_by_name(mask, names) if isinstance(mask, Mapping) else dict.fromkeys(names, mask)
     if absent := [name for name in names if not isinstance(by_name.get(name), Mask)]:
         raise ModelError(f"There is no mask for session {listing(absent)}; make_mask and read_mask give one.")
     for session in capthist.sessions:

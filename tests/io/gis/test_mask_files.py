@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import secrjax as sj
+from secrjax.spatial.model.design import masks_by_session
 
 COLUMN, ROW = np.indices((20, 20)).reshape(2, -1)
 CELLS = pd.DataFrame({"x": 50.0 * COLUMN, "y": 50.0 * ROW})
@@ -75,3 +76,10 @@ def test_a_list_of_masks_is_found_inside_another(files):
 def test_secrs_own_area_of_a_cell_is_not_overruled(files):
     with pytest.raises(sj.DataError, match=r"each cell 0\.02 ha"):
         sj.read_mask(files / "attributes.RData")
+
+
+def test_masks_without_names_go_to_the_sessions_in_order(files):
+    survey = sj.read_capthist(files / "bundle.rds")
+    assert [len(mask) for mask in masks_by_session(survey, sj.read_mask(files / "bundle.rds"))] == [64, 16]
+    with pytest.raises(sj.DataError, match="3 masks without names for the sessions dry, wet"):
+        masks_by_session(survey, sj.read_mask([CELLS] * 3))
