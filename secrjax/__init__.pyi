@@ -20,6 +20,7 @@ from .closed.classical.estimators import classical_estimates as classical_estima
 from .closed.fit import ClosedFit as ClosedFit
 from .data.capthist import Capthist as Capthist
 from .data.capthist import Session as Session
+from .data.combine import combine_detectors as combine_detectors
 from .data.histories import Histories as Histories
 from .data.mask import Mask as Mask
 from .data.traps import Traps as Traps

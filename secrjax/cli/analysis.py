@@ -9,6 +9,7 @@ from typing import Any
 
 from secrjax.api.model import OPTIONS, Model
 from secrjax.api.runs import combinations
+from secrjax.data.combine import combine_detectors
 from secrjax.errors import DataError, SecrjaxError, suggestion
 from secrjax.io.gis.masks import make_mask, read_mask
 from secrjax.io.histories.reader import read_histories
@@ -122,11 +123,24 @@ class Analysis(Config):
 
     def read_data(self) -> Any:
         table = self.content["data"]
+        if isinstance(table, dict) and "kinds" in table:
+            return self._read_kinds(dict(table))
         return self.call(
             read_histories if isinstance(table, dict) and "histories" in table else read_capthist,
             table,
             "[data]",
         )
+
+    def _read_kinds(self, common: dict[str, Any]) -> Any:
+        """Each `[data.kinds.NAME]` is read with its own keys, over those of `[data]`."""
+        tables, consecutive = common.pop("kinds"), common.pop("consecutive", False)
+        kinds, problems = {}, Problems()
+        for name, own in self.check_keys(tables, tables, "[data.kinds]").items():
+            with problems.gathering():
+                where = f"[data.kinds.{name}]"
+                kinds[name] = self.call(read_capthist, common | self.check_keys(own, own, where), where)
+        problems.settle()
+        return combine_detectors(kinds, consecutive=consecutive)
 
     def check_mask(self) -> None:
         """What can be said of `[mask]` without the data."""

@@ -24,7 +24,6 @@ from secrjax.errors import DataError, listing
 if TYPE_CHECKING:
     import pandas as pd
 
-DETECTORS = ("multi", "single", "proximity", "count")
 SIGNALS_STAND_ALONE = (
     "Signal detectors cannot share a study with other types: they give the density of sounds, not of animals."
 )

@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from secrjax.data.capthist import Capthist
 from secrjax.data.columns import label, sorted_labels
+from secrjax.data.detector_types import distinct_types
 from secrjax.data.traps import Traps
 from secrjax.errors import DataError, listing
 from secrjax.io import options, suffixes
@@ -18,6 +20,7 @@ from secrjax.io.problems import Problems, doubt
 from secrjax.io.surveys.all_sessions import build_sessions
 from secrjax.io.surveys.capture_files import CaptureFiles, capture_schema, load_captures
 from secrjax.io.surveys.capture_rows import Records, read_records
+from secrjax.io.surveys.detector_keyword import Detectors
 from secrjax.io.surveys.effort_sources import deploy, give_usage, load_deployments
 from secrjax.io.surveys.left_out import NO_CAPTURE
 from secrjax.io.surveys.matching import assign_layouts, read_layouts
@@ -25,6 +28,7 @@ from secrjax.io.surveys.occasions import schedules
 from secrjax.io.surveys.period_covariates import period_covariates
 from secrjax.io.surveys.programs.camtrap_dp import Wanted, camtrap_tables
 from secrjax.io.surveys.programs.camtrap_package import find_package
+from secrjax.io.surveys.searches.shape_files import gathered
 from secrjax.io.surveys.seasons import share_out
 from secrjax.io.surveys.trap_files import EVERY_SESSION, R_TRAPS, Layout, LayoutReader
 from secrjax.io.surveys.zero_effort import policy
@@ -38,7 +42,7 @@ Sheets = str | int | Sequence[str | int] | Mapping[str, str | int] | None
 
 def read_traps(
     traps: Source,
-    detector: str | None = None,
+    detector: str | Sequence[str] | None = None,
     *,
     trap_columns: Mapping[str, Any] | None = None,
     trap_covariates: Sequence[str] | None = None,
@@ -50,18 +54,19 @@ def read_traps(
     ignore_case: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    threshold: float | None = None,
 ) -> Traps:
     """One layout of detectors, from a file or a DataFrame. The keywords are those of `read_capthist`."""
     style = Style(encoding, decimal, missing=missing, ignore_case=ignore_case)
     reader = LayoutReader(
-        detector,
+        Detectors(detector, threshold),
         style,
         Projection(crs, lonlat),
         trap_columns,
         trap_covariates,
         varying_covariates,
     )
-    traps = in_parts(traps, traps_sheet, reader.schema, R_TRAPS)
+    traps = in_parts(gathered(traps), traps_sheet, reader.schema, R_TRAPS)
     problems, name = Problems(), source_names({"": traps}, "traps")[""]
     if isinstance(traps, Mapping | list):
         raise DataError(
@@ -75,13 +80,13 @@ def read_traps(
         if layout.periods is not None:
             doubt(f"{name}: deployments become effort only in read_capthist, which knows the occasions.")
     problems.settle()
-    return layout.traps
+    return layout.with_types(reader.detectors.by_session([""])[""]).traps
 
 
 def read_capthist(
     captures: Source | Sequence[Source] | Mapping[str, Source],
     traps: Source | Traps | Sequence[Source | Traps] | Mapping[str, Source | Traps] | None = None,
-    detector: str | None = None,
+    detector: str | Sequence[str] | Mapping[str, str | Sequence[str]] | None = None,
     *,
     format: str | None = None,
     species: str | Sequence[str] | None = None,
@@ -114,13 +119,17 @@ def read_capthist(
     conflicts: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    threshold: float | None = None,
+    tolerance: float | None = None,
 ) -> Capthist:
     """Capture histories from text files, workbooks, R's data files, Camtrap DP packages or DataFrames.
 
     Captures have the columns session, animal, occasion (or date) and detector (or x and y); traps have
     detector, x and y, then any usage. Other columns are covariates. `detector` is "multi" (the default),
-    "single", "proximity" or "count". One `DataError` lists every fault of every file, and doubts are
-    `DataWarning`s. docs/data.md describes each keyword.
+    "single", "proximity", "count", "capped", "polygon", "polygonX", "transect", "transectX" or "signal"; or a
+    list of them by occasion, or a table by session. One `DataError` lists every fault of every file, and
+    doubts are `DataWarning`s. docs/data.md describes each keyword, and docs/detectors.md those of searches
+    and signals.
     """
     style = Style(encoding, decimal, day_first, missing, ignore_case, conflicts, Clock.of(timezone))
     names, at_zero, problems = options.names("covariates", covariates), policy(zero_effort), Problems()
@@ -134,22 +143,22 @@ def read_capthist(
         )
         captures, traps = camtrap_tables(*package, wanted, style, problems)
         deployments, detector, lonlat = None, detector or "count", True if lonlat is None else lonlat
+    detectors = _detectors(detector, traps, threshold, tolerance)
     reader = LayoutReader(
-        detector,
+        detectors,
         style,
         Projection(crs, lonlat),
         None if package else trap_columns,
         trap_covariates,
         varying_covariates,
     )
-    schema = capture_schema(format, detector, capture_columns, names)
+    schema_for = partial(capture_schema, format, capture_columns, names)
 
-    files = load_captures(captures, captures_sheet, schema, reader, str(no_capture), problems)
+    files = load_captures(captures, captures_sheet, schema_for, reader, str(no_capture), problems)
     records, sessions, last = None, [], None
     if files.tables and files.complete:
-        by_date = "occasion" not in schema.named and (
-            "date" in schema.named or (start_date, occasion_days) != (None, None)
-        )
+        named = capture_columns or {}
+        by_date = "occasion" not in named and ("date" in named or (start_date, occasion_days) != (None, None))
         with problems.gathering():
             records = read_records(
                 files.tables,
@@ -159,7 +168,7 @@ def read_capthist(
                 by_date,
                 species,
                 problems,
-                detector == "count",
+                "count" in detectors.names,
             )
             sessions = sorted_labels(filter(None, records.rows["session"].unique()))
             last = int(np.nan_to_num(records.rows["occasion"].abs().max())) or None
@@ -170,7 +179,7 @@ def read_capthist(
         traps = captures
     if traps is not None:
         with problems.gathering():
-            traps = in_parts(traps, traps_sheet, reader.schema, R_TRAPS)
+            traps = in_parts(gathered(traps), traps_sheet, reader.schema, R_TRAPS)
             layouts = read_layouts(traps, sessions if files.name_sessions else [], reader, last, problems)
     elif not layouts and not problems:
         problems.add("Give `traps`, the file or DataFrame of detectors.")
@@ -183,6 +192,7 @@ def read_capthist(
     built, extras = [], {}
     with problems.gathering():
         records, layouts = _match_sessions(files, records, layouts, deployed, usage, last, problems)
+        layouts = _with_types(layouts, detectors)
         if not files.layouts:
             _doubt_order(list(layouts), records, occasions, start_date, occasion_days, session_covariates)
         given = files.occasions or None if occasions is None else occasions
@@ -200,6 +210,29 @@ def read_capthist(
         intervals=intervals,  # type: ignore[arg-type]
         **extras,
     )
+
+
+def _detectors(detector: Any, traps: Any, threshold: Any, tolerance: Any) -> Detectors:
+    """Shapes and microphones that are ready made say how their captures are laid out."""
+    ready = (
+        traps.values()
+        if isinstance(traps, Mapping)
+        else traps
+        if isinstance(traps, list | tuple)
+        else [traps]
+    )
+    own = distinct_types(*(one.detector for one in ready if isinstance(one, Traps)))
+    return Detectors(detector, threshold, tolerance, own)
+
+
+def _with_types(layouts: dict[str, Layout | None], detectors: Detectors) -> dict[str, Layout | None]:
+    """Sessions that shared their detectors still do, where their types agree."""
+    if detectors.tolerance is not None and not any(one is None or one.placing for one in layouts.values()):
+        raise DataError(
+            "`tolerance` moves finds on to polygons and transects, and these detectors are points."
+        )
+    types, typed = detectors.by_session(list(layouts)), cache(Layout.with_types)
+    return {name: one and typed(one, types[name]) for name, one in layouts.items()}
 
 
 def _match_sessions(

@@ -1,17 +1,20 @@
 """The sources of captures, as tables: text, sheets, data frames, and the objects of secr and oSCR."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from secrjax.data.columns import label
+from secrjax.data.detector_types import SEARCHES, distinct_types
 from secrjax.errors import DataError, choice
 from secrjax.io import options, suffixes
 from secrjax.io.problems import Problems
+from secrjax.io.surveys.capture_rows import FINDS
 from secrjax.io.surveys.programs.camtrap_dp import without_pictures
 from secrjax.io.surveys.programs.oscr import frame_sessions
 from secrjax.io.surveys.programs.secr import enter_sessions, r_captures, r_traps
+from secrjax.io.surveys.searches.shape_files import SHAPE_NAMES
 from secrjax.io.surveys.trap_files import EVERY_SESSION, Layout, LayoutReader
 from secrjax.io.tables.parts import in_parts, sheet_of
 from secrjax.io.tables.r_values import r_sessions
@@ -55,9 +58,11 @@ class CaptureFiles:
         return self.by_session or any("session" in table.roles for table in self.tables)
 
 
-def capture_schema(format: Any, detector: str | None, columns: Any, covariates: list[str]) -> Schema:
-    """The columns of captures, for the keywords `format`, `detector` and `capture_columns`."""
-    counts = detector == "count" or (isinstance(columns, Mapping) and "count" in columns)
+def capture_schema(format: Any, columns: Any, covariates: list[str], types: tuple[str, ...]) -> Schema:
+    """The columns of captures, for `format`, `capture_columns` and these types of detector."""
+    searched = set(types) & set(SEARCHES)
+    format = "XY" if searched and format is None else format
+    counts = "count" in types or (isinstance(columns, Mapping) and "count" in columns)
     schema = replace(CAPTURES, others=CAPTURES.others + ("count",) * counts)
     if format is not None:
         spelling = {"trapid": "trapID", "xy": "XY"}.get(str(format).lower(), format)
@@ -65,13 +70,26 @@ def capture_schema(format: Any, detector: str | None, columns: Any, covariates: 
         if choice("format", spelling, ("trapID", "XY"), DataError) == "XY":
             order = (*schema.order[:3], "x", "y")
             schema = replace(schema, order=order, numeric=order[2:], instead={"occasion": "date"})
+        elif searched:
+            raise DataError('The finds of a search each need an x and a y, so their format is "XY".')
+    if searched:
+        names = {"detector": SHAPE_NAMES}
+        schema = replace(schema, noun=FINDS, others=(*schema.others, "detector"), more_names=names)
+    if "signal" in types:
+        schema = replace(schema, order=(*schema.order, "signal"), numeric=(*schema.numeric, "signal"))
     return schema.chosen(columns, covariates)
 
 
 def load_captures(
-    captures: Any, sheet: Any, schema: Schema, reader: LayoutReader, marker: str, problems: Problems
+    captures: Any,
+    sheet: Any,
+    schema_for: Callable[[tuple[str, ...]], Schema],
+    reader: LayoutReader,
+    marker: str,
+    problems: Problems,
 ) -> CaptureFiles:
     """The tables in one source, a list of them, or a table of session to source."""
+    schema = schema_for(reader.detectors.names)
     captures = in_parts(captures, sheet, schema, _R_CAPTURES)
     files = CaptureFiles(by_session=isinstance(captures, Mapping))
     if isinstance(captures, Mapping):
@@ -93,7 +111,10 @@ def load_captures(
             own = key if len(given) > 1 or files.by_session else None
             sources = _from_object(source, own, name, reader, marker, files) if is_r_file(source) else []
             for session, rows, title in sources or [(key if files.by_session else "1", source, name)]:
-                table = load_table(rows, schema, reader.style, problems, name=title)
+                layout = files.layouts[session] if sources else None
+                own_types = distinct_types(layout.traps.detector) if layout else ()
+                fitting = schema_for(own_types) if {*own_types} & {*SEARCHES, "signal"} else schema
+                table = load_table(rows, fitting, reader.style, problems, name=title)
                 files.tables.append(table if table is rows else without_pictures(table))
                 files.sessions.append(session)
             read = True
@@ -115,7 +136,7 @@ def _from_object(
     elif found.is_a("capthist"):
         enter_sessions(found, file)
         for name, part in r_sessions(found).items():
-            traps = r_traps(part, reader.detector, file)
+            traps = r_traps(part, reader.detector, file, reader.detectors.threshold)
             parts[name] = (traps, *r_captures(part, traps, marker, file))
     if session is not None and len(parts) == 1:
         parts = {session: parts.popitem()[1]}

@@ -15,6 +15,7 @@ from secrjax.io.problems import Problems, doubt
 from secrjax.io.surveys.effort.usage import TRUTH
 from secrjax.io.surveys.left_out import marks_no_capture, other_species, unidentified, without_id
 from secrjax.io.surveys.lookalikes import doubt_animal_columns
+from secrjax.io.surveys.signals import read_signals
 from secrjax.io.tables.covariates import (
     by_animal,
     enter_covariates,
@@ -28,6 +29,8 @@ from secrjax.io.tables.numbers import required_numbers, to_numbers
 from secrjax.io.tables.roles import key
 from secrjax.io.tables.table import DATE, Cells, Column, Table, mapped, mostly
 
+FINDS = "finds"
+"""What the captures of a search are called. Each has its own x and y, even if it names its detector."""
 _NOT_RELEASED = ("1", "true", "yes", "y", "dead", "died")
 _FATES = ("fate", "status", "condition", "outcome")
 _RELEASED = ("0", "false", "no", "n", "alive", "released")
@@ -175,7 +178,7 @@ def _rows(
             f'missing = ["{text["animal"][row]}"]; to mark a session without captures, write {no_capture}.'
         ),
     )
-    numbers = {role: np.full(len(table), np.nan) for role in ("occasion", "moment", "x", "y")}
+    numbers = {role: np.full(len(table), np.nan) for role in ("occasion", "moment", "x", "y", "signal")}
     untimed = np.zeros(len(table), bool)
     count, real = np.ones(len(table)), table.take(~empty)
     dated = "date" in table.roles and (by_date or "occasion" not in table.roles)
@@ -196,12 +199,16 @@ def _rows(
             numbers["occasion"][~empty & ~left_out],
             sessions[~empty & ~left_out],
         )
-    unused += ["x", "y"] * ("detector" in table.roles)
+    placed = "x" in table.roles and ("detector" not in table.roles or table.holds == FINDS)
+    unused += ["x", "y"] * (not placed)
     for spare in table.roles.keys() & unused:
         table.used_as(
             f"not used: the {'detector' if spare in 'xy' else role} has a column", table.roles[spare]
         )
-    if "detector" not in table.roles and "x" in table.roles and (used := ~empty & ~left_out).any():
+    used = ~empty & ~left_out
+    if "signal" in table.roles and used.any():
+        numbers["signal"][used] = read_signals(table.take(used), problems)
+    if placed and used.any():
         for axis in "xy":
             numbers[axis][used] = required_numbers(table.take(used), axis, problems)
     if "count" in table.roles:
@@ -224,7 +231,7 @@ def _rows(
         table.where,
         lambda row: "a death needs a detection, but the count is 0. Correct one.",
     )
-    located = "x" not in table.roles or "detector" in table.roles or np.isfinite(numbers["x"] + numbers["y"])
+    located = not placed or np.isfinite(numbers["x"] + numbers["y"])
     timed = np.isfinite(numbers["occasion"]) | np.isfinite(numbers["moment"])
     labels = {"session": sessions, **{role: text[role] for role in ("animal", "detector", "state")}}
     return pd.DataFrame(

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from secrjax.data.capthist import Capthist, Session, file_rows
+from secrjax.data.capthist import Capthist, Session, file_rows, types_in
 from secrjax.data.columns import label
+from secrjax.data.detector_types import POLYGONS, SEARCHES
+from secrjax.data.shapes import outlines
 from secrjax.data.traps import Traps
-from secrjax.errors import DataError
+from secrjax.errors import DataError, listing
 from secrjax.files import write_text
 from secrjax.io import options
 from secrjax.io.surveys.left_out import NO_CAPTURE
@@ -32,6 +34,7 @@ def write_capthist(
     if len({Path(path) for path in (captures, traps) if isinstance(path, str | PathLike)}) < 2:
         raise DataError("`captures` and `traps` must be the paths of two different files.")
     sessions, file = capthist.sessions, Path(traps)
+    detector, searched, threshold = _types(capthist), sessions[0].traps.shapes, sessions[0].traps.threshold
     marker = NO_CAPTURE
     while any(marker.casefold() == animal.casefold() for session in sessions for animal in session.animals):
         marker += "_"
@@ -53,7 +56,8 @@ def write_capthist(
             for name, tag in zip(texts, tags, strict=True)
         }
     names = list(capthist.covariates)
-    rows = [_line(["Session", "ID", "Occasion", "Detector", *names], "# ")]
+    places = ["x", "y"] if searched else ["Detector", *["signal"] * (threshold is not None)]
+    rows = [_line(["Session", "ID", "Occasion", *places, *names], "# ")]
     rows += [row for session in sessions for row in _capture_lines(session, names, marker)]
     for path, text in {Path(captures): "".join(rows), **{paths[name]: texts[name] for name in texts}}.items():
         write_text(path, text)
@@ -62,7 +66,7 @@ def write_capthist(
     keywords = {
         "captures": Path(captures),
         "traps": paths if len(set(paths.values())) > 1 else file,
-        "detector": capthist.detector,
+        "detector": detector,
         "covariates": names,
         "trap_covariates": [name for name in first.covariates if name not in varying],
         "varying_covariates": varying,
@@ -74,18 +78,46 @@ def write_capthist(
         "no_capture": marker != NO_CAPTURE and marker,
         "crs": first.crs,
     }
-    return {key: value for key, value in keywords.items() if value}
+    kept = {key: value for key, value in keywords.items() if value}
+    return kept if threshold is None else kept | {"threshold": threshold}
+
+
+def _types(capthist: Capthist) -> Any:
+    """The keyword `detector`."""
+    layouts = {session.name: session.traps for session in capthist.sessions}
+    forms = {(name in SEARCHES, name in POLYGONS) for name in types_in(capthist)}
+    if len(forms) > 1 or any(isinstance(one.detector, np.ndarray) for one in layouts.values()):
+        raise DataError(
+            f"secr's files cannot hold {capthist.detector} detectors side by side. Write each kind by itself."
+        )
+    types = {
+        name: one.detector if isinstance(one.detector, str) else list(one.detector)
+        for name, one in layouts.items()
+    }
+    first = types[capthist.sessions[0].name]
+    return first if all(one == first for one in types.values()) else types
 
 
 def _capture_lines(session: Session, names: list[str], marker: str) -> list[str]:
     if not session.animals:
-        return [_line([session.name, marker, session.occasions, 0, *[None] * len(names)])]
+        nowhere = [0] * (1 + (session.positions is not None or session.signals is not None))
+        return [_line([session.name, marker, session.occasions, *nowhere, *[None] * len(names)])]
     absent = np.full(len(session.animals), None)
     columns = [session.covariates.get(name, absent) for name in names]
     heads = [f"{_word(session.name)} {_word(name)}" for name in session.animals]
     tails = ["".join(f" {_word(one[i])}" for one in columns) for i in range(len(heads))]
     sites = [_word(name) for name in session.traps.ids]
-    return [f"{heads[i]} {s} {sites[k]}{tails[i]}\n" for i, s, k in file_rows(session).T]
+    animal, occasion, detector = file_rows(session)
+    places = [sites[one] for one in detector]
+    if session.positions is not None:
+        places = [f"{x!r} {y!r}" for x, y in session.positions.tolist()]
+    if session.signals is not None:
+        places = [
+            f"{place} {signal!r}" for place, signal in zip(places, session.signals.tolist(), strict=True)
+        ]
+    return [
+        f"{heads[i]} {s} {place}{tails[i]}\n" for i, s, place in zip(animal, occasion, places, strict=True)
+    ]
 
 
 def _trap_text(traps: Traps) -> str:
@@ -104,7 +136,17 @@ def _trap_text(traps: Traps) -> str:
             else zip(_parts(name, values.shape[1]), values.T, strict=True)
         )
     header, cells = zip(*columns, strict=True)
-    return _line(header, "# ") + "".join(_line(row) for row in zip(*cells, strict=True))
+    rows = list(zip(*cells, strict=True))
+    if traps.shapes:
+        paths = outlines(traps.xy, traps.shapes).paths
+        if pieces := [name for name, own in zip(traps.ids, paths, strict=True) if len(own) > 1]:
+            raise DataError(
+                f"secr's files cannot hold a shape with holes or in pieces, as is {listing(pieces)}."
+            )
+        rows = [
+            (row[0], *vertex, *row[3:]) for row, (path,) in zip(rows, paths, strict=True) for vertex in path
+        ]
+    return _line(header, "# ") + "".join(map(_line, rows))
 
 
 def _parts(name: str, occasions: int) -> list[str]:

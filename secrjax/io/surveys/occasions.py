@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from secrjax.data.detector_types import as_table
 from secrjax.data.limits import MOST_DETECTOR_OCCASIONS, MOST_OCCASIONS
 from secrjax.data.traps import Traps
 from secrjax.errors import DataError, LimitError
@@ -183,6 +184,10 @@ def count_occasions(schedule: Schedule, layout: Layout, last_seen: int) -> tuple
         return layout.traps.usage.shape[1], f"the usage in {layout.usage_name or layout.name}"
     if by_occasion:
         return by_occasion[0].shape[1], f"the covariates in {layout.name}"
+    if (typed := layout.typed or len(as_table(layout.traps.detector))) > 1:
+        return typed, "the list of types in `detector`"
+    if layout.traps.threshold is not None:
+        return 1, "its signal detectors, which hear each sound once"
     return last_seen, "the captures"
 
 
@@ -194,6 +199,11 @@ def scheduled_traps(layout: Layout, schedule: Schedule, occasions: int) -> Traps
             f"{layout.name}: {len(traps):,} detectors on {occasions:,} occasions pass the limit of "
             f"{MOST_OCCASIONS:,} occasions or {MOST_DETECTOR_OCCASIONS:,} detector-occasions. Check the "
             "dates, or raise `occasion_days`."
+        )
+    if layout.typed not in (0, occasions):
+        raise DataError(
+            f"`detector` lists {layout.typed} types, but a session of {layout.name} has {occasions} "
+            "occasions. Give one for each occasion, or a table of session to list."
         )
     if layout.periods is not None and schedule.start is not None:
         usage = effort(layout.periods, traps.ids, schedule.bounds(occasions))

@@ -4,19 +4,21 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from secrjax.data.capthist import Session
 from secrjax.data.traps import Traps
-from secrjax.errors import suggestion
+from secrjax.errors import DataError, suggestion
 from secrjax.io.gis.coordinates import nearest_gap
-from secrjax.io.problems import Problems, counted, doubt, omit
+from secrjax.io.problems import Problems, counted, doubt
 from secrjax.io.surveys import zero_effort
-from secrjax.io.surveys.capture_rows import Records
+from secrjax.io.surveys.capture_rows import FINDS, Records
 from secrjax.io.surveys.occasions import Schedule, sampled_span
+from secrjax.io.surveys.repeats import Visits
+from secrjax.io.surveys.signals import loud_enough
 from secrjax.io.surveys.trap_files import Layout
+from secrjax.io.tables.covariates import is_missing
 from secrjax.io.tables.table import Cells, mapped
 
 Indices = NDArray[np.int64]
@@ -80,6 +82,28 @@ def locate(
     return site
 
 
+def _locate_finds(
+    records: Records, rows: Indices, occasion: Indices, layout: Layout, traps: Traps, problems: Problems
+) -> tuple[Indices, NDArray[np.float64]]:
+    """The shape of each find, and its position in metres."""
+    if (
+        layout.placing is None
+        or not all(traps.shapes or ())
+        or any(one.holds != FINDS for one in records.tables)
+    ):
+        raise DataError(
+            f'{layout.name} holds shapes, so give their `detector`, such as "polygon", for the finds to be '
+            "read. Read points apart from shapes, and join them with combine_detectors."
+        )
+    ids, style = records.rows["detector"].to_numpy(object)[rows], records.tables[0].style
+    given, named = np.flatnonzero(~is_missing(ids, style)), np.full(len(rows), -1)
+    named[given] = find_detectors(
+        ids[given], layout, style.ignore_case, lambda i: records.where(rows[given[i]]), problems
+    )
+    xy = records.rows[["x", "y"]].to_numpy()[rows]
+    return layout.placing.place(xy, named, occasion, traps, lambda i: records.where(rows[i]), problems)
+
+
 def build_session(
     name: str,
     records: Records,
@@ -96,17 +120,29 @@ def build_session(
     `extent` is the number of occasions and what sets it.
     """
     occasions, authority = extent
-    site = locate(records, rows, np.abs(signed), layout, traps, problems)
+    signals = records.rows["signal"].to_numpy()
+    if traps.threshold is not None:
+        if not all("signal" in table.roles for table in records.tables):
+            raise DataError('The captures of microphones need their signals: give detector = "signal".')
+        loud = loud_enough(
+            signals[rows], records.rows["animal"].to_numpy(object)[rows], traps.threshold, name
+        )
+        rows, signed = rows[loud], signed[loud]
 
     def where(i: int) -> str:
         return records.where(rows[i])
 
+    site, xy = (
+        _locate_finds(records, rows, np.abs(signed), layout, traps, problems)
+        if traps.shapes
+        else (locate(records, rows, np.abs(signed), layout, traps, problems), np.zeros((len(rows), 2)))
+    )
     if traps.usage is not None and schedule.zero_effort != "error":
         column = np.minimum(np.abs(signed), occasions) - 1
         idle = (site >= 0) & (np.abs(signed) <= occasions) & (traps.usage[site, column] == 0)
         if schedule.zero_effort == "drop":
             zero_effort.report_dropped(idle, where, name, "at zero effort")
-            rows, signed, site = rows[~idle], signed[~idle], site[~idle]
+            rows, signed, site, xy = rows[~idle], signed[~idle], site[~idle], xy[~idle]
         elif idle.any():
             traps = zero_effort.as_set(
                 traps, site[idle], column[idle], schedule.lengths, where(int(idle.argmax()))
@@ -147,54 +183,25 @@ def build_session(
             f"{death[animal[i]]}. Correct the ID, or the mark of the death."
         ),
     )
-    visit = animal * (occasion.max(initial=0) + 1) + occasion
-    if traps.detector in ("multi", "single"):
-        _, first, which = np.unique(visit, return_index=True, return_inverse=True)
-        other = first[which]
-        problems.rows(
-            valid & valid[other] & (site != site[other]),
-            where,
-            lambda i: (
-                f'animal "{ids[animal[i]]}" is in "{traps.ids[site[i]]}" on occasion {occasion[i]}, and '
-                f'also in "{traps.ids[site[other[i]]]}" ({where(other[i])}). A {traps.detector} trap holds '
-                'it for the occasion: remove one row, or use detector = "proximity".'
-            ),
-        )
+    visits = Visits(ids, animal, occasion, site, traps, where)
+    visits.check(valid, problems)
     if problems:
         return None
-    _, first, which = np.unique(visit * len(traps) + site, return_index=True, return_inverse=True)
-    count = np.bincount(which, records.rows["count"].to_numpy()[rows]).astype(np.int64)
-    if traps.detector != "count" and len(first) < len(rows):
-        repeat = int(np.argmax(first[which] != np.arange(len(rows))))
-        omit(
-            f"{where(repeat)}: merged {counted(len(rows) - len(first), 'repeated row')} in session "
-            f'"{name}", as a {traps.detector} detector records an animal once an occasion. To count them, '
-            'use detector = "count".'
-        )
-    if traps.detector != "count":
-        count[:] = 1
-    if (
-        traps.detector == "single"
-        and (shared := pd.Index((occasion * len(traps) + site)[first]).duplicated()).any()
-    ):
-        doubt(
-            f"{where(first[shared][0])}: a single-catch trap holds a second animal on one occasion "
-            f'({counted(int(shared.sum()), "row")} in all). Check the rows, or use detector = "multi".'
-        )
-    if authority == "the captures" and len(rows):
-        _doubt_gap(name, records, rows, occasion, len(first), occasions)
     moments = records.rows["moment"].to_numpy()[rows]
-    if (
-        traps.detector == "count"
-        and (same := pd.MultiIndex.from_arrays([which, moments]).duplicated() & (moments % 1 > 0)).any()
-    ):
-        doubt(
-            f'{where(int(same.argmax()))}: {counted(int(same.sum()), "row")} of session "{name}" had the '
-            "animal, detector and time of another, and were counted. Remove any that are copies."
-        )
-    detections = np.column_stack([animal[first], occasion[first] - 1, site[first], count])
+    marks = xy if traps.shapes else np.where(moments % 1 > 0, moments, np.nan)[:, None]
+    detections, source = visits.merged(name, records.rows["count"].to_numpy(np.int64)[rows], marks)
+    if authority == "the captures" and len(rows):
+        _doubt_gap(name, records, rows, occasion, len(detections), occasions)
     return Session(
-        name, traps, occasions, tuple(ids), detections, died=death <= occasions, covariates=covariates
+        name,
+        traps,
+        occasions,
+        tuple(ids),
+        detections,
+        died=death <= occasions,
+        covariates=covariates,
+        positions=xy[source] if traps.shapes else None,
+        signals=None if traps.threshold is None else signals[rows[source]],
     )
 
 

@@ -1,23 +1,29 @@
 """Trap files to layouts of detectors."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from numpy.typing import NDArray
 
-from secrjax.data.traps import DETECTORS, Traps
-from secrjax.errors import DataError, choice, listing
+from secrjax.data.detector_types import POLYGONS, Types
+from secrjax.data.traps import Traps
+from secrjax.errors import DataError, listing
 from secrjax.io import account, options
 from secrjax.io.gis.coordinates import Projection, check_scale, other_unit
 from secrjax.io.problems import Problems, doubt
+from secrjax.io.surveys.detector_keyword import Detectors
 from secrjax.io.surveys.effort.calendar import Calendar, in_season
 from secrjax.io.surveys.effort.columns import split_spare
 from secrjax.io.surveys.effort.deployments import Periods, read_periods, with_period_roles
 from secrjax.io.surveys.effort.usage import Usage, read_usage
 from secrjax.io.surveys.lookalikes import doubt_detector_columns
 from secrjax.io.surveys.programs.secr import r_traps
+from secrjax.io.surveys.searches import shape_files
+from secrjax.io.surveys.searches.finds import Placing
 from secrjax.io.surveys.stations import doubt_later_rows, one_row_each
 from secrjax.io.surveys.trap_covariates import detector_covariates, present_columns, varying_columns
 from secrjax.io.tables.covariates import name_columns
@@ -52,7 +58,8 @@ class Layout:
 
     With `total`, usage is one number for the whole session. With a `calendar`, its columns are dates.
     `periods` are the deployments where they give the effort, and `opened` is the day of the first.
-    `usage_name` is the source of the usage, where that is another.
+    `usage_name` is the source of the usage, where that is another. `placing` puts finds on shapes, and
+    `typed` is the number of occasions for which `detector` lists a type, if it does.
     """
 
     name: str
@@ -63,6 +70,15 @@ class Layout:
     calendar: Calendar | None = None
     opened: float | None = None
     usage_name: str = ""
+    placing: Placing | None = None
+    typed: int = 0
+
+    def with_types(self, types: Types | None) -> "Layout":
+        """The layout whose detectors are of these types, if any are given."""
+        if types is None or (isinstance(types, str) and np.array_equal(types, self.traps.detector)):
+            return self
+        typed = 0 if isinstance(types, str) else len(types)
+        return replace(self, traps=replace(self.traps, detector=types), typed=typed)
 
     def with_usage(self, usage: Usage) -> "Layout":
         """The layout whose effort is `usage`."""
@@ -82,18 +98,19 @@ class LayoutReader:
 
     def __init__(
         self,
-        detector: str | None,
+        detectors: Detectors,
         style: options.Style,
         projection: Projection,
         columns: Any,
         covariates: Any,
         varying: Any,
     ) -> None:
-        self.detector = None if detector is None else choice("detector", detector, DETECTORS, DataError)
+        self.detectors, self.detector = detectors, detectors.first
         self.style, self.projection = style, projection
         self.covariates = options.names("trap_covariates", covariates)
         self.varying = varying_columns(varying)
-        self.schema = TRAPS.chosen(
+        more = {"detector": f"{shape_files.SHAPE_NAMES} " * detectors.searched + TRAPS.more_names["detector"]}
+        self.schema = replace(TRAPS, more_names=more).chosen(
             columns, self.covariates + [part for parts in self.varying.values() for part in parts]
         )
 
@@ -107,37 +124,98 @@ class LayoutReader:
                 parts = r_sessions(found)
                 return {
                     session if len(parts) > 1 else EVERY_SESSION: self.ready(
-                        r_traps(part, self.detector, name), name, True
+                        r_traps(part, self.detector, name, self.detectors.threshold), name, True
                     )
                     for session, part in parts.items()
                 }
-        table = load_table(source, self.schema, self.style, problems, name=name)
+        drawn = None
+        if shape_files.is_drawn(source) and self.detectors.searched:
+            areas = self.detector in POLYGONS
+            drawn = shape_files.read_drawn(source, name, areas, self.schema, self.style, self.projection)
+            table = drawn.table
+        elif isinstance(source, pd.DataFrame) or not shape_files.is_drawn(source):
+            table = load_table(source, self.schema, self.style, problems, name=name)
+        else:
+            raise DataError(
+                f'{name} holds shapes, so it needs a `detector` that is searched, such as "polygon" or '
+                '"transect". Detectors that are points come as a table of x and y.'
+            )
         dated = all(role in table.roles and mostly(table[role], is_value) for role in ("start", "end"))
         roles = {role: i for role, i in table.roles.items() if dated or role not in ("start", "end")}
         table = replace(table, roles=roles)
         if not isinstance(source, Table):  # a package has given its own roles
             table = (with_period_roles(table, self.schema) if dated else table).entered()
             enter_slash(table)
+        lay_out = partial(self._shapes, drawn) if self.detectors.searched else self._layout
         if "session" not in roles:
-            return {EVERY_SESSION: self._layout(table, occasions, problems)}
+            return {EVERY_SESSION: lay_out(table, occasions, problems)}
         sessions = table["session"]
         problems.rows(sessions == "", table.where, lambda row: "the session is blank. Fill it in.")
         return {
-            session: self._layout(table.take(sessions == session), occasions, problems)
+            session: lay_out(table.take(sessions == session), occasions, problems)
             for session in filter(None, pd.unique(sessions))
         }
 
     def ready(self, traps: Traps, name: str, from_file: bool = False) -> Layout:
         """The layout of detectors that need no parsing."""
-        xy = traps.xy
-        if from_file or self.projection.lonlat:
+        xy, shapes, from_degrees = traps.xy, traps.shapes, False
+        if shapes and all(shapes) and (from_file or self.projection.lonlat):
+            moved, from_degrees = shape_files.in_metres(
+                shapely.from_wkt(list(shapes)), None, name, self.projection
+            )
+            shapes = tuple(moved) if from_degrees else shapes
+        elif from_file or self.projection.lonlat:
             xy = self.projection.metres(traps.xy, name, False)
             self._doubt_units(xy, name, "")
         elif crs := self.projection.crs or traps.crs:
             check_scale(crs, xy, name)
-        detector, crs = self.detector or traps.detector, self.projection.crs or traps.crs
-        same = xy is traps.xy and (detector, crs) == (traps.detector, traps.crs)
-        return Layout(name, traps if same else replace(traps, xy=xy, detector=detector, crs=crs), traps.xy)
+        threshold = self.detectors.threshold
+        wanted: dict[str, Any] = {
+            "xy": xy,
+            "shapes": shapes,
+            "detector": self.detector or traps.detector,
+            "crs": self.projection.crs or traps.crs,
+            "threshold": traps.threshold
+            if threshold is None and self.detector in (None, "signal")
+            else threshold,
+        }
+        same = all(np.array_equal(value, getattr(traps, field)) for field, value in wanted.items())
+        placing = Placing(name, self.projection, from_degrees, self.detectors.tolerance) if shapes else None
+        return Layout(name, traps if same else replace(traps, **wanted), traps.xy, placing=placing)
+
+    def _shapes(
+        self, drawn: shape_files.Drawn | None, table: Table, occasions: int | None, problems: Problems
+    ) -> Layout:
+        """The polygons or transects that are `drawn`, or those whose vertices are the rows of `table`."""
+        if drawn is None:
+            faults = Problems()
+            xy = np.column_stack([required_numbers(table, axis, faults) for axis in "xy"])
+            faults.settle()
+            title = table.title(table.roles["x"])
+            parts = self.projection.metres(xy, table.name, key(title) in LONGITUDE.split())
+            self._doubt_units(parts, table.name, title)
+            from_degrees, numbers = parts is not xy, np.ones(len(table), int)
+        else:
+            parts, from_degrees, numbers = drawn.of(table), drawn.from_degrees, table.lines
+        ids = table["detector"] if "detector" in table.roles else numbers.astype(str)
+        problems.rows(ids == "", table.where, lambda row: "the detector has no ID. Give it one.")
+        first, shapes = shape_files.one_shape_each(table, ids, parts, self.detector in POLYGONS, problems)
+        table, ids = table.take(first), ids[first]
+        periods = read_periods(table, problems) if {"start", "detector"} <= table.roles.keys() else None
+        usage, covariates = self._spare(table, ids, np.arange(len(ids)), periods, occasions, problems)
+        traps = Traps(
+            np.zeros((len(ids), 2)),
+            self.detector or "",
+            ids=tuple(ids),
+            covariates=covariates,
+            crs=self.projection.crs,
+            shapes=tuple(shapes),
+            threshold=self.detectors.threshold,
+        )
+        placing = Placing(table.name, self.projection, from_degrees, self.detectors.tolerance)
+        layout = Layout(table.name, traps, traps.xy, placing=placing)
+        layout = layout if periods is None else layout.with_periods(periods)
+        return layout if usage is None else layout.with_usage(usage)
 
     def _layout(self, table: Table, occasions: int | None, problems: Problems) -> Layout:
         """The layout in `table`. A faulty row stays, so that its captures are not reported as well."""
@@ -166,6 +244,7 @@ class LayoutReader:
             ids=tuple(ids[first]),
             covariates=covariates,
             crs=self.projection.crs,
+            threshold=self.detectors.threshold,
         )
         layout = Layout(table.name, traps, xy)
         layout = layout if periods is None else layout.with_periods(periods)

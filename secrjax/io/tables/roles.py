@@ -39,6 +39,7 @@ NAMES = {
     "lost": "lost",
     "died": "died dead death",
     "state": "state stratum",
+    "signal": "signal signalstrength strength ss db decibels spl level amplitude",
 }
 _NEVER_A_ROLE = ("sex", "age", "weight", "mass", "notes", "comments", "usage", "effort", "observationid")
 _PERHAPS_SESSION = ("year", "season")

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from secrjax.data.columns import as_column
-from secrjax.data.traps import DETECTORS, Traps
+from secrjax.data.detector_types import SEARCHES, TYPES
+from secrjax.data.traps import Traps
 from secrjax.errors import DataError, listing
 from secrjax.io.problems import counted, doubt, omit
+from secrjax.io.surveys.programs.secr_records import r_records, r_shapes, r_threshold
 from secrjax.io.tables.r_attributes import enter_attributes
 from secrjax.io.tables.r_values import RValue, r_covariates
 
@@ -25,19 +27,24 @@ _OF_CAPTHIST = {
 }
 
 
-def r_traps(value: RValue | None, detector: str | None, file: str) -> Traps:
+def r_traps(value: RValue | None, detector: str | None, file: str, threshold: float | None = None) -> Traps:
     """A traps object, or that of a capthist. `detector` overrides its type."""
-    value = value.attribute("traps") if value is not None and value.is_a("capthist") else value
+    capthist = value if value is not None and value.is_a("capthist") else None
+    value = value if capthist is None else capthist.attribute("traps")
     if value is None or not {"x", "y"} <= set(points := value.frame()):
         raise DataError(f"{file}: the object has no detectors with x and y.")
     enter_attributes(value, file, "detectors", _OF_TRAPS)
-    kinds = set(value.strings("detector")) or {"multi"}
-    if len(kinds) > 1 or not kinds <= {*DETECTORS, *(["capped"] if detector else [])}:
+    kinds = value.strings("detector") or ["multi"]
+    if unknown := set(kinds) - set(TYPES):
         raise DataError(
-            f"{file}: detectors of type {listing(sorted(kinds))} are not supported; use one of "
-            f"{listing(DETECTORS)}."
+            f"{file}: detectors of type {listing(sorted(unknown))} are not supported; use one of "
+            f"{listing(TYPES)}."
         )
-    columns = r_covariates(value, len(points), file)
+    xy, ids, shapes = points[["x", "y"]].to_numpy(float), value.row_names(), None
+    if set(kinds) & set(SEARCHES):
+        shapes = r_shapes(value, xy, file)
+        xy, ids = np.zeros((len(shapes), 2)), list(shapes)
+    columns = r_covariates(value, len(xy), file)
     covariates = {str(name): as_column(column.astype(object)) for name, column in columns.items()}
     varying = value.attribute("timevaryingcov")
     for name, part in (varying.items() if varying else {}).items():
@@ -46,11 +53,13 @@ def r_traps(value: RValue | None, detector: str | None, file: str) -> Traps:
         covariates[name] = as_column(columns[titles].astype(object).to_numpy())
     usage = value.attribute("usage")
     return Traps(
-        points[["x", "y"]].to_numpy(float),
-        detector or kinds.pop(),
-        ids=tuple(value.row_names()),
-        usage=None if usage is None else usage.array().reshape(len(points), -1),
+        xy,
+        detector or tuple(kinds),
+        ids=tuple(ids),
+        usage=None if usage is None else usage.array().reshape(len(xy), -1),
         covariates=covariates,
+        shapes=None if shapes is None else tuple(shapes.values()),  # type: ignore[arg-type]
+        threshold=r_threshold(capthist, threshold, file) if (detector or kinds[0]) == "signal" else threshold,
     )
 
 
@@ -65,7 +74,11 @@ def enter_sessions(value: RValue, file: str) -> None:
 
 def r_captures(value: RValue, traps: Traps, no_capture: str, file: str) -> tuple[pd.DataFrame, int]:
     """The rows of a capture file for one session of a capthist, and its number of occasions."""
-    enter_attributes(value, file, "capthist", _OF_CAPTHIST)
+    records = {"detectedXY": "positions of the finds"} if traps.shapes else {}
+    if "signal" in (value.attribute("traps") or value).strings("detector"):
+        used = "signals" if traps.threshold is not None else "not used: `detector` is another type"
+        records |= {"signalframe": used, "cutval": used.replace("signals", "threshold")}
+    enter_attributes(value, file, "capthist", _OF_CAPTHIST | records)
     if unknown := int(np.isnan(value.array().astype(float)).sum()):
         doubt(
             f"{file}: {counted(unknown, 'NA')} in the capthist counted as no detection. Give usage if "
@@ -99,4 +112,9 @@ def r_captures(value: RValue, traps: Traps, no_capture: str, file: str) -> tuple
     rows = pd.concat(
         [rows, r_covariates(value, len(counts), file).iloc[animal].reset_index(drop=True)], axis=1
     )
-    return rows.iloc[np.repeat(rows.index, np.abs(count))], counts.shape[1]
+    row = np.repeat(np.arange(len(rows)), np.abs(count))
+    order = np.lexsort((animal[row], occasion[row], site[row]))
+    rows = rows.iloc[row].reset_index(drop=True)
+    for name, column in r_records(value, traps, order, file).items():
+        rows.insert(3, name, column, allow_duplicates=True)
+    return rows, counts.shape[1]

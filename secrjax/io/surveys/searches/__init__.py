@@ -1,0 +1,1 @@
+"""The polygons and transects of a search, and the finds on them."""
