@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from secrjax.data.limits import MOST_CELLS
-from secrjax.data.mask import Mask
+from secrjax.data.mask import Mask, masks_by_name
 from secrjax.errors import DataError, LimitError, MaskWarning, ModelError, listing
 from secrjax.spatial.model.density import Surface
 from secrjax.spatial.model.predictors import COORDINATES
@@ -28,7 +28,7 @@ def region_surfaces(engine: Engine, region: Any) -> list[Surface]:
         names = [engine.data.sessions[one].name for one in sessions]
         own = region
         if isinstance(region, Mapping):
-            by_name = {str(name): one for name, one in region.items()}
+            by_name = masks_by_name(region, [one.name for one in engine.data.sessions])
             if absent := [name for name in names if name not in by_name]:
                 raise ModelError(f"There is no region for session {listing(absent)}; give one for each.")
             if len({id(by_name[name]) for name in names}) > 1:
