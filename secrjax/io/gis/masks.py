@@ -39,13 +39,15 @@ def make_mask(
     covariates: Any = None,
     reproject: bool = False,
     lines: Any = None,
+    together: bool = False,
 ) -> Masks:
     """The cells within `buffer` metres of a detector, inside `habitat` and outside `exclude`.
 
-    Sessions with different layouts get a mask each, by name. A buffer or spacing that is not given is
-    chosen from the recaptures. `habitat` and `exclude` are shapely geometries or GIS files, or lists of
-    them. `covariates` is a source for `add_covariates`, a list of them, or a table of name to source.
-    With `reproject`, files in another coordinate system are transformed to that of the detectors.
+    Sessions with different layouts get a mask each, by name, or with `together` one around them all.
+    A buffer or spacing that is not given is chosen from the recaptures. `habitat` and `exclude` are shapely
+    geometries or GIS files, or lists of them. `covariates` is a source for `add_covariates`, a list of them,
+    or a table of name to source. With `reproject`, files in another coordinate system are transformed to that
+    of the detectors.
 
     With `lines`, a GIS file or shapely lines, the mask is linear: cells of `spacing` metres along them,
     with no buffer, on which density is in animals per kilometre.
@@ -62,7 +64,7 @@ def make_mask(
         return _with_covariates(
             whole if net is None else _clipped(whole, net, whole.crs), covariates, reproject
         )
-    masks = buffer_masks(survey, buffer, spacing, net)
+    masks = buffer_masks(survey, buffer, spacing, net, together)
     if net is not None and (outside := ~shapely.intersects_xy(net, *xy.T)).mean() > 0.5:
         doubt(
             f"{outside.mean():.0%} of the detectors are outside the habitat. Are `habitat` and `exclude` "
