@@ -14,6 +14,7 @@ from secrjax.design.parameters import Parameters, Vector
 from secrjax.errors import FitWarning, MaskWarning
 from secrjax.estimation.estimate import Estimate
 from secrjax.spatial.model.design import SpatialDesign
+from secrjax.spatial.results.gaps import gap_doubts
 from secrjax.spatial.terms.engine import Engine
 
 MOST_BIAS = 0.01
@@ -86,7 +87,9 @@ def mask_doubts(engine: Engine, estimate: Estimate, seen_from: SeenFrom | None =
         np.column_stack([design.layout, design.surface, design.profile]), axis=0, return_index=True
     )[1]
     reach = [linked[first_rows[unit], min(1, linked.shape[1] - 1)].max() for unit in units]
-    worst = units[np.argsort(reach)[::-1][:_UNITS_CHECKED]]
+    widest = units[np.argsort(reach)[::-1]]
+    doubts += gap_doubts(design, values, widest.tolist(), [session.name for session in engine.data.sessions])
+    worst = widest[:_UNITS_CHECKED]
     bias, buffer = max(_bias(design, unit, values, seen[unit], seen_from) for unit in worst)
     if bias > MOST_BIAS:
         doubts.append(
