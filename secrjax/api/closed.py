@@ -12,12 +12,12 @@ import pandas as pd
 from secrjax.api.comparison import compare, lr_test
 from secrjax.api.model import Model
 from secrjax.api.runs import Fits, fit_many
-from secrjax.closed.abundance import log_normal_limits
 from secrjax.closed.classical.summary import as_histories
 from secrjax.data.capthist import Capthist
 from secrjax.data.histories import Histories
-from secrjax.errors import FitError, FitWarning, ModelError, choice, listing
+from secrjax.errors import FitError, FitWarning, ModelError, choice
 from secrjax.estimation import tables
+from secrjax.inference.comparison.averaging import averaged
 from secrjax.inference.comparison.nesting import is_nested
 from secrjax.results.fit import solution_of
 
@@ -88,7 +88,8 @@ def fit_closed_set(
         raise next(iter(fits.failures.values()))
     sizes = pd.concat({name: fit.abundance(level) for name, fit in fits.items()}, names=["model"])
     table = compare(fits, criterion).join(sizes.reset_index("session"))
-    return ClosedSet(fits, table, _tests(fits, replicates, seed), _averaged(fits, table, level))
+    weights = {str(name): weight for name, weight in table["weight"].dropna().items()}
+    return ClosedSet(fits, table, _tests(fits, replicates, seed), _averaged(fits, weights, level))
 
 
 def _tests(fits: Fits, replicates: int, seed: int | None) -> pd.DataFrame:
@@ -108,30 +109,11 @@ def _tests(fits: Fits, replicates: int, seed: int | None) -> pd.DataFrame:
     return pd.DataFrame([row[columns].tolist() for row in rows.values()], index, columns)
 
 
-def _averaged(fits: Fits, table: pd.DataFrame, level: float) -> pd.DataFrame:
-    """Buckland et al. (1997), with an interval that is log-normal in the number uncaught."""
-    quantile = tables.normal_quantile(level)
-    # An estimate on the number caught has no standard error, so its profile interval stands in.
-    se = table["se"].fillna((table["upper"] - table["estimate"]) / quantile)
-    usable = np.isfinite(table["estimate"]) & np.isfinite(se)
-    if len(left_out := table.index[~usable & (table["weight"] > 0)].unique()):
-        weight = table["weight"].groupby("model").first()[left_out].sum()
-        message = (
-            f"{listing(left_out)}, with weight {weight:.2g}, gave no finite N with a standard error and "
-            "had to be left out of the average, which may therefore be too low and too sure."
-        )
-        warnings.warn(FitWarning(message), stacklevel=3)
-    data = next(iter(fits.values())).data
-    rows = []
-    for number, session in enumerate(data.sessions):
-        chosen = (usable & (table["session"] == session) & (table["weight"] > 0)).to_numpy()
-        weights, sizes = table["weight"].to_numpy()[chosen], table["estimate"].to_numpy()[chosen]
-        if not chosen.any():
-            rows.append([np.nan] * 4)
-            continue
-        mean = np.average(sizes, weights=weights)
-        error = np.sqrt(np.average(se.to_numpy()[chosen] ** 2 + (sizes - mean) ** 2, weights=weights))
-        caught = data.frequency[data.session == number].sum()
-        lower, upper = log_normal_limits(mean, error, caught, level)
-        rows.append([mean, error, np.fmax(lower, caught), np.fmax(upper, mean + quantile * error)])
-    return pd.DataFrame(rows, pd.Index(data.sessions, name="session"), tables.COLUMNS)
+def _averaged(fits: Fits, weights: dict[str, float], level: float) -> pd.DataFrame:
+    """As `average` gives it, but summed over any groups."""
+    solutions: dict[str, Any] = {name: solution_of(fits[name]) for name in weights}
+    sessions = pd.Index(next(iter(fits.values())).data.sessions, name="session")
+    if not weights:
+        return pd.DataFrame(np.nan, sessions, tables.COLUMNS)
+    sizes = {name: (one.problem.session_sizes(), np.arange(len(sessions))) for name, one in solutions.items()}
+    return pd.DataFrame(averaged(solutions, weights, sizes, None, level), sessions)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from secrjax.design.links import LOG
 from secrjax.errors import FitError, listing
+from secrjax.estimation import tables
 from secrjax.estimation.solution import Solution
 from secrjax.inference.comparison import averaging, lrt, ranking, score
 from secrjax.results.fit import Fit, solution_of
@@ -38,7 +39,7 @@ def average(
     """Real parameters averaged by Akaike weight, with standard errors that include the choice of model.
 
     Only those parameters are given that mean the same in every model: not one that some model lacks
-    or that varies by latent class, and only density where the detection functions differ.
+    or that varies by latent class, and only density where the detection functions or the like differ.
     """
     return averaging.average(_solutions(fits), newdata, criterion, c_hat, level)
 
@@ -62,9 +63,8 @@ def average_surface(
     surfaces = xr.broadcast(*(named[name].density_surface(session) for name in weights))
     surfaces = tuple(one.transpose(..., "y", "x") for one in surfaces)
     estimates, errors = ([one[key].to_numpy() for one in surfaces] for key in ("estimate", "se"))
-    return surfaces[0].copy(
-        data=averaging.pooled(estimates, errors, list(weights.values()), c_hat, LOG, level)
-    )
+    mean, se = averaging.pooled(estimates, errors, list(weights.values()), c_hat)
+    return surfaces[0].copy(data=tables.around(mean, se, LOG, level))
 
 
 def lr_test(
@@ -79,8 +79,8 @@ def lr_test(
     """The likelihood ratio test of `simple` against `rich`: `statistic`, `df`, `p` and the `null`.
 
     `method` is "standard" (chi-squared), "boundary" (a 50:50 mixture of chi-squares, for a first
-    split into two latent classes; Pledger 2000, section 3) or "monte-carlo" (surveys simulated from
-    `simple`; the only one for further classes or for models that are not nested). "auto" picks.
+    split into two latent classes, or one coefficient at the end of its range) or "monte-carlo" (surveys
+    simulated from `simple`; the only one for more of these, or for models that are not nested). "auto" picks.
     """
     few, many = _solutions({"simple": simple, "rich": rich}).values()
     return lrt.lr_test(few, many, method, replicates, seed, executor)

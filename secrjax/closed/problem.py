@@ -21,8 +21,10 @@ from secrjax.closed.simulate import MOST_ANIMALS, loss_rates, replicate
 from secrjax.data.histories import Histories
 from secrjax.design.classes import median_rows
 from secrjax.design.parameters import Quantity, Vector
+from secrjax.design.scopes import Scope, animal_scopes, occasion_scopes, session_scope
 from secrjax.design.specification import Specification
 from secrjax.design.trend import trend_doubts
+from secrjax.design.typical import asked_for
 from secrjax.errors import DataError, FitWarning, LimitError, ModelError, listing
 from secrjax.estimation import tables
 from secrjax.estimation.delta import value_of
@@ -158,11 +160,36 @@ class ClosedProblem(Problem):
 
     def quantities(self, newdata: pd.DataFrame | None = None) -> list[Quantity]:
         size = size_quantity(self.design, self.caught, self.design.strata, self.design.profiles.stratum)
+        scopes = self.scopes("p")
         return [
-            withheld(size) if self.obstacle() else size,
-            self.parameters.quantity("p", median_rows(self.parameters["p"], newdata)),
-            *(mixture.quantity(self.parameters, newdata) for mixture in self.design.mixtures),
+            (withheld(size) if self.obstacle() else size).only(asked_for(size.rows, newdata, scopes)),
+            self.parameters.quantity("p", median_rows(self.parameters["p"], newdata, scopes)),
+            *(mixture.quantity(self.parameters, newdata, scopes) for mixture in self.design.mixtures),
         ]
+
+    def declare_scopes(self, name: str) -> list[Scope]:
+        if name != "p":
+            return self.scopes("p")
+        data = self.observed
+        sessions = session_scope(data.sessions, data.session_covariates)
+        return [
+            sessions,
+            *occasion_scopes(sessions, data.occasions, data.occasion_covariates, ("b", "B")),
+            *animal_scopes(data.covariates, self.model.groups, data.frequency),
+        ]
+
+    @property
+    def at_edge(self) -> set[str]:
+        return super().at_edge | ({"N"} if self.model.fixed.get("N") == self.caught.max() else set())
+
+    def columns_of_mean(self, quantity: Quantity, mean: Vector, se: Vector, level: float) -> dict[str, Any]:
+        """For N, log-normal in the number uncaught; but at least as high as the normal interval."""
+        if not is_size(quantity):
+            return super().columns_of_mean(quantity, mean, se, level)
+        lower, upper = log_normal_limits(mean, se, quantity.shift, level)
+        lower = np.where(np.isnan(lower) & np.isfinite(se), np.where(se > 0, quantity.shift, mean), lower)
+        upper = np.fmax(upper, mean + tables.normal_quantile(level) * se)
+        return {"estimate": mean, "se": se, "lower": lower, "upper": upper}
 
     def columns(self, quantity: Quantity, estimate: Estimate, level: float) -> dict[str, Any]:
         """Where the likelihood is flat in N, the number at which the search stopped is not reported."""

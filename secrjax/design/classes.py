@@ -1,5 +1,6 @@
 """The latent classes of animal: those of a finite mixture, times the nodes of a normal random effect."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from secrjax.design.formula import parse
 from secrjax.design.mixture import Mixture
 from secrjax.design.parameters import Parameter, Parameters, Vector
 from secrjax.design.rows import Indices, factor, frame, levels_of
+from secrjax.design.scopes import Scope
 from secrjax.design.specification import Specification
 from secrjax.errors import ModelError, listing, suggestion
 
@@ -98,8 +100,8 @@ def mirrored(parameter: Parameter, values: Vector) -> Vector:
     return parameter.design.matrix(rows) @ values[parameter.columns]
 
 
-def median_rows(parameter: Parameter, newdata: pd.DataFrame | None) -> pd.DataFrame:
+def median_rows(parameter: Parameter, newdata: pd.DataFrame | None, scopes: Sequence[Scope]) -> pd.DataFrame:
     """Its typical rows, for the animal whose normal effect is 0 unless `newdata` gives another."""
     if NORMAL_EFFECT in parameter.variables and (newdata is None or NORMAL_EFFECT not in newdata):
         newdata = (frame({}, 1) if newdata is None else newdata).assign(**{NORMAL_EFFECT: 0.0})
-    return parameter.typical_rows(newdata)
+    return parameter.typical_rows(newdata, scopes)

@@ -77,6 +77,8 @@ class Design:
 
     def matrix(self, rows: pd.DataFrame) -> NDArray[np.float64]:
         """The working design matrix of `rows`."""
+        if not len(rows):
+            return np.zeros((0, len(self.names)))
         raw = self._raw(rows)[0][:, self._kept]
         return (raw - self._origin if np.any(self._origin) else raw) @ self.transform
 

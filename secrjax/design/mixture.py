@@ -1,6 +1,7 @@
 """Finite mixtures (Pledger 2000): latent classes, their weights, starting points and order."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,6 +15,7 @@ from secrjax.design.formula import parse
 from secrjax.design.links import LOGIT
 from secrjax.design.parameters import Parameters, Quantity, Vector
 from secrjax.design.rows import factor
+from secrjax.design.scopes import Scope
 from secrjax.design.specification import Specification
 from secrjax.errors import ModelError, listing
 
@@ -71,11 +73,13 @@ class Mixture:
         matrix[:, 1:] = others.reshape(len(rows), len(self) - 1, parameters.size)
         return matrix, np.where(np.arange(len(self)) > 0, parameters[self.weight].offset, 0.0)
 
-    def quantity(self, parameters: Parameters, newdata: pd.DataFrame | None) -> Quantity:
+    def quantity(
+        self, parameters: Parameters, newdata: pd.DataFrame | None, scopes: Sequence[Scope] = ()
+    ) -> Quantity:
         """The weight of every class, with its interval on the logit scale."""
         weight = parameters[self.weight]
         asked = None if newdata is None else newdata.drop(columns=self.predictor, errors="ignore")
-        rows = weight.typical_rows(asked).drop(columns=self.predictor, errors="ignore")
+        rows = weight.typical_rows(asked, scopes).drop(columns=self.predictor, errors="ignore")
         rows = rows.iloc[:: len(self) - 1] if self.predictor in weight.variables else rows
         return Quantity(
             self.weight, self.cross(rows), LOGIT, partial(share_logits, *self.logits(parameters, rows))

@@ -1,7 +1,8 @@
 """The real parameters of a model, each with its link, its design and its share of the coefficients."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -14,13 +15,13 @@ from numpy.typing import NDArray
 from secrjax.design.formula import parse
 from secrjax.design.links import LINKS, Link
 from secrjax.design.matrix import Design, Penalty
-from secrjax.design.rows import frame
+from secrjax.design.rows import Indices, take
+from secrjax.design.scopes import Scope
 from secrjax.design.specification import Specification
+from secrjax.design.typical import typical_rows
 from secrjax.errors import ModelError, choice, listing, suggestion
 
 Vector = NDArray[np.float64]
-MOST_VALUES_LISTED = 12
-_ALWAYS_LISTED = ("T", "Session", "Time", "Age", "Cohort")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,22 @@ class Quantity:
 
     def at(self, values: Vector) -> Vector:
         return self.link.inverse(self.linked(values)[0]) + self.shift
+
+    def only(self, rows: Indices) -> "Quantity":
+        """The same quantity at some of its rows."""
+        linked, extra = self.linked, self.extra_variance
+
+        def some(values: Vector) -> tuple[Vector, NDArray[np.float64]]:
+            every, jacobian = linked(values)
+            return every[rows], jacobian[rows]
+
+        return replace(
+            self,
+            rows=take(self.rows, rows),
+            linked=some,
+            shift=self.shift[rows] if np.ndim(self.shift) else self.shift,
+            extra_variance=(lambda values: extra(values)[rows]) if extra else None,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,23 +94,11 @@ class Parameter:
         """Its working coefficients that come nearest to this linear predictor on its own `rows`."""
         return self.matrix.T @ np.broadcast_to(linked, len(self.rows)) / len(self.rows)
 
-    def typical_rows(self, newdata: pd.DataFrame | None = None) -> pd.DataFrame:
-        """`newdata`, crossed with the values in the data of the predictors that it leaves out.
-
-        A numeric predictor with many values is held at its mean.
-        """
-        given = [] if newdata is None else [name for name in self.rows.columns if name in newdata.columns]
-        rest = self.rows.drop(columns=given)
-        for name in rest.columns:
-            numeric = rest[name].dtype.kind in "iuf" and name not in _ALWAYS_LISTED
-            if numeric and rest[name].nunique() > MOST_VALUES_LISTED:
-                rest = rest.assign(**{name: rest[name].mean()})
-        rest = rest.drop_duplicates().sort_values(list(rest.columns)) if rest.shape[1] else frame({}, 1)
-        if newdata is None:
-            return rest.reset_index(drop=True)
-        left = newdata.iloc[np.repeat(np.arange(len(newdata)), len(rest))].reset_index(drop=True)
-        right = rest.iloc[np.tile(np.arange(len(rest)), len(newdata))].reset_index(drop=True)
-        return pd.concat([left, right], axis=1)
+    def typical_rows(self, newdata: pd.DataFrame | None = None, scopes: Sequence[Scope] = ()) -> pd.DataFrame:
+        """`newdata`, with the values in the data of the predictors that it leaves out."""
+        terms = [one.expr for term in self.design.formula.terms for one in term.factors]
+        classes = {found[2] for one in terms if (found := re.match(r"(C|factor)\(\s*(\w+)\s*[,)]", one))}
+        return typical_rows(self.rows, newdata, scopes, classes)
 
 
 class Parameters(Mapping[str, Parameter]):

@@ -12,13 +12,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from secrjax.design.parameters import Parameters, Quantity, Vector
+from secrjax.design.scopes import Scope
 from secrjax.design.specification import Specification, require_applicable
 from secrjax.errors import FitError, FitWarning
 from secrjax.estimation.constraints import Constraint, link_walls
 from secrjax.estimation.estimate import EXTREME, Estimate, Ridges
 from secrjax.estimation.objective import Autodiff, Core, Objective
-from secrjax.estimation.tables import wald_columns
+from secrjax.estimation.tables import around, wald_columns
 from secrjax.runtime.devices import Compute
+
+_ACCOUNTED_FOR = ("start", "starts", "fixed", "link", "groups", "quadrature")
+"""Options of the search, and those that `inference.comparison.nesting` compares parameter by parameter."""
 
 
 class Problem(ABC):
@@ -35,6 +39,9 @@ class Problem(ABC):
     def __init__(self, data: Any, model: Specification, compute: Compute) -> None:
         require_applicable(model)
         self.data, self.model, self.compute = data, model, compute
+        self.observed = data
+        """The real data, also in a replicate, whose predictions must have the same rows."""
+        self._scopes: dict[str, list[Scope]] = {}
 
     @property
     def setting(self) -> dict[str, Any]:
@@ -60,6 +67,37 @@ class Problem(ABC):
     def tied(self) -> dict[str, str]:
         """Parameters of richer models that this one holds equal to one of its own."""
         return {}
+
+    @property
+    def pinned(self) -> dict[str, float | None]:
+        """Parameters of richer models that this one holds at an end of their range; None if idle."""
+        return {}
+
+    @property
+    def at_edge(self) -> set[str]:
+        """Its own parameters that are fixed at an end of their range."""
+        return {name for name, value in self.model.fixed.items() if value in self.parameters[name].range}
+
+    @property
+    def form_options(self) -> dict[str, Any]:
+        """The options in which two models must agree to be nested, or to have their detection averaged.
+
+        That is every option, but for those that a family leaves out as it accounts for them otherwise.
+        """
+        return {name: value for name, value in self.model.options.items() if name not in _ACCOUNTED_FOR}
+
+    @abstractmethod
+    def declare_scopes(self, name: str) -> list[Scope]:
+        """What the predictors of a parameter or other quantity belong to, in the `observed` data.
+
+        `design.scopes` builds those of sessions, occasions, groups and animals. A mean is taken in the
+        first scope that has the predictor.
+        """
+
+    def scopes(self, name: str) -> list[Scope]:
+        if name not in self._scopes:
+            self._scopes[name] = self.declare_scopes(name)
+        return self._scopes[name]
 
     @property
     def predictors(self) -> set[str]:
@@ -121,12 +159,17 @@ class Problem(ABC):
     def quantities(self, newdata: pd.DataFrame | None = None) -> list[Quantity]:
         """The real parameters at `newdata`, or at the values in the data."""
         return [
-            self.parameters.quantity(name, one.typical_rows(newdata)) for name, one in self.parameters.items()
+            self.parameters.quantity(name, one.typical_rows(newdata, self.scopes(name)))
+            for name, one in self.parameters.items()
         ]
 
     def columns(self, quantity: Quantity, estimate: Estimate, level: float) -> dict[str, Any]:
         """A quantity's estimate, se and interval; a family may know better than the Hessian."""
         return wald_columns(quantity, estimate, level)
+
+    def columns_of_mean(self, quantity: Quantity, mean: Vector, se: Vector, level: float) -> dict[str, Any]:
+        """The same for its mean over several models."""
+        return around(mean, se, quantity.link, level, quantity.shift)
 
     def walls(self) -> dict[str, Constraint]:
         """By parameter, what the search must keep from falling below 0."""

@@ -79,7 +79,8 @@ class Solution:
         )
 
     def quantities(self, newdata: Any = None) -> list[Quantity]:
-        return self.problem.quantities(self.newdata(newdata))
+        """Without any that apply to none of the occasions that `newdata` name."""
+        return [one for one in self.problem.quantities(self.newdata(newdata)) if len(one.rows)]
 
     def chosen(self, name: str | tuple[str, str], newdata: Any = None) -> Quantity:
         """A real parameter by its name, or a coefficient by its parameter and term."""
@@ -102,10 +103,11 @@ class Solution:
             raise ModelError(
                 f"newdata must be a DataFrame, or a dict of lists of one length: {error}"
             ) from None
+        if not len(table):
+            raise ModelError("newdata has no rows; leave it out for the values in the data.")
         used = sorted(self.problem.predictors)
-        for name in table.columns.difference(used):
-            if name in self.problem.model.groups and "g" in used and "g" not in table:
-                raise ModelError(f'newdata: "{name}" defines the groups; choose a group with "g".')
+        scopes = [scope for name in self.problem.parameters for scope in self.problem.scopes(name)]
+        for name in table.columns.difference([*used, *(name for scope in scopes for name in scope.columns)]):
             if (meant := nearest(name, used)) and meant not in table:
                 raise ModelError(
                     f'newdata: "{name}" is not a predictor of this model. Did you mean "{meant}"?'

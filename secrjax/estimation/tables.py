@@ -34,6 +34,13 @@ def wald(linked: Any, se: Any, link: Link, level: float, shift: Any = 0.0) -> di
     }
 
 
+def around(estimate: Any, se: Any, link: Link, level: float, shift: Any = 0.0) -> dict[str, Any]:
+    """The four columns, from an estimate and its standard error on the real scale."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        linked = link.forward(estimate - shift)
+        return wald(linked, se / link.slope(linked), link, level, shift) | {"estimate": estimate, "se": se}
+
+
 def wald_columns(quantity: Quantity, estimate: Estimate, level: float) -> dict[str, Any]:
     linked, jacobian = quantity.linked(estimate.values)
     extra = quantity.extra_variance(estimate.values) if quantity.extra_variance else 0.0

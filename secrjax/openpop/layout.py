@@ -59,7 +59,7 @@ class Layout:
         self._learnt: dict[str, tuple[pd.DataFrame, Indices]] = {}
         self.grids = {slot.name: Grid(study, slot) for slot in family.slots}
         weights = Slot("pmix", "occasion" if family.nested else "animal", 0.5, aged=not family.nested)
-        self._weights = Grid(study, weights, by_class=False)
+        self.weights = Grid(study, weights, by_class=False)
 
     def learn(self) -> Parameters:
         """The design of each parameter, on just the rows that the likelihood uses."""
@@ -82,9 +82,9 @@ class Layout:
             parameters.add(name, grid.slot.link, rows, drop_aliased=ragged)
         if mixture:
             formula = parse("pmix", model.formulas.get("pmix", "1"))
-            self._weights.check(formula, also=[mixture.predictor])
+            self.weights.check(formula, also=[mixture.predictor])
             self._require_grouped("pmix", formula.variables)
-            mixture.add_weights(parameters, model, self._weights.rows(formula.variables)[0])
+            mixture.add_weights(parameters, model, self.weights.rows(formula.variables)[0])
         if self.counted:
             if model.formulas.get("f0", "1") != "1" or "f0" in model.link:
                 raise ModelError(
@@ -203,7 +203,7 @@ class Layout:
             for name, grid in self.grids.items()
         }
         if mixture := self.study.labels.mixture:
-            rows, places = self._weights.rows(parameters["pmix"].variables)
+            rows, places = self.weights.rows(parameters["pmix"].variables)
             classes = np.arange(len(mixture))[:, None]
             places = ((places - 1) * (len(mixture) - 1) + classes) * (places > 0) * (classes > 0)
             tables["pmix"] = mixture.cross(rows, first=1), places

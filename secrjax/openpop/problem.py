@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from secrjax.data.histories import Histories
 from secrjax.design.parameters import Quantity, Vector
+from secrjax.design.scopes import Scope, animal_scopes
 from secrjax.design.specification import Specification, applies
+from secrjax.design.typical import asked_for
 from secrjax.errors import FitWarning, listing
 from secrjax.estimation.boundaries import far_out
 from secrjax.estimation.constraints import Constraint
@@ -31,6 +33,7 @@ from secrjax.openpop.models.recovery import Recovery
 from secrjax.openpop.models.robust import Robust
 from secrjax.openpop.redundancy import redundancy
 from secrjax.openpop.running import InPieces, Whole
+from secrjax.openpop.scopes import time_scopes
 from secrjax.openpop.study import Study
 from secrjax.runtime.devices import Compute
 
@@ -59,7 +62,10 @@ class OpenProblem(Problem):
         super().__init__(data, model, compute)
         self.family = FAMILIES[model.family].of(model, data)
         self.study: Study = Study(data, model, self.family, like.study.labels if like else None)
-        self.layout = Layout(self.study, compute, like.layout if like else None)
+        self.layout: Layout = Layout(self.study, compute, like.layout if like else None)
+        self.shown: Layout = like.shown if like else self.layout
+        """That of the real data, from which the rows of predictions come."""
+        self._like, self.observed = like, like.observed if like else data
         self.mixture = self.study.labels.mixture
         self.parameters = like.parameters if like else self.layout.learn()
         self.running = (InPieces if self.layout.piece else Whole)(self.layout, self.parameters, compute)
@@ -80,6 +86,19 @@ class OpenProblem(Problem):
     @property
     def tied(self) -> dict[str, str]:
         return {"gamma_prime": "gamma"} if self.model.emigration == "random" else {}
+
+    @property
+    def pinned(self) -> dict[str, float | None]:
+        return (
+            {"gamma": 0.0, "gamma_prime": None}
+            if self.family.nested and "gamma" not in self.parameters
+            else {}
+        )
+
+    @property
+    def form_options(self) -> dict[str, Any]:
+        """`tied` and `pinned` say what the kinds of emigration are to each other."""
+        return {name: value for name, value in super().form_options.items() if name != "emigration"}
 
     @property
     def predictors(self) -> set[str]:
@@ -126,17 +145,28 @@ class OpenProblem(Problem):
     def quantities(self, newdata: pd.DataFrame | None = None) -> list[Quantity]:
         parameters = self.parameters
         found = [
-            quantities.shares(grid, parameters, newdata)
+            quantities.shares(grid, parameters, self.scopes(name), newdata)
             if grid.slot.shares
-            else parameters.quantity(name, parameters[name].typical_rows(newdata))
-            for name, grid in self.layout.grids.items()
+            else parameters.quantity(name, parameters[name].typical_rows(newdata, self.scopes(name)))
+            for name, grid in self.shown.grids.items()
         ]
         if self.mixture:
-            found.append(self.mixture.quantity(parameters, newdata))
+            found.append(self.mixture.quantity(parameters, newdata, self.scopes("pmix")))
         if self.layout.counted:
             uncaught = parameters.quantity("f0", self.layout.cells())
-            found.append(replace(uncaught, name="N", shift=self.layout.sample.ravel()))
-        return found
+            size = replace(uncaught, name="N", shift=self.layout.sample.ravel())
+            found.append(size.only(asked_for(size.rows, newdata, self.scopes("N"))))
+        return [one for one in found if len(one.rows)]
+
+    def declare_scopes(self, name: str) -> list[Scope]:
+        if self._like:
+            return self._like.scopes(name)
+        layout, data = self.layout, self.data
+        if name in layout.grids or name == "pmix":
+            timed = time_scopes(layout.weights if name == "pmix" else layout.grids[name])
+        else:  # a number of animals, which a robust design has for each primary period
+            timed = self.scopes("p")[:1] if self.family.nested else []
+        return [*timed, *animal_scopes(data.covariates, self.model.groups, data.frequency)]
 
     def meaningful(self) -> Constraint | None:
         """Recruitment is negative where seniority is above 1."""
@@ -174,7 +204,9 @@ class OpenProblem(Problem):
         """Growth, seniority and recruitment, in Pradel's model."""
         if not isinstance(self.family, Pradel):
             return []
-        return quantities.growth_rates(self.family, self.layout.grids["phi"], self.parameters)
+        return quantities.growth_rates(
+            self.family, self.shown.grids["phi"], self.parameters, self.scopes("phi")
+        )
 
     def obstacle(self) -> str | None:
         if self.parameters.size and ((self.study.symbols > 0).sum(axis=1) < 2).all():

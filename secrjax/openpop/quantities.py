@@ -1,6 +1,6 @@
 """The real parameters that are more than a link away from their coefficients."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,21 +13,26 @@ from secrjax.design.links import IDENTITY, LOGIT
 from secrjax.design.mixture import share_logits
 from secrjax.design.parameters import Parameters, Quantity, Vector
 from secrjax.design.rows import factor
+from secrjax.design.scopes import Scope, joint_codes
 from secrjax.estimation.delta import moved, with_jacobian
 from secrjax.openpop.grid import STEP, Grid, moves
 from secrjax.openpop.models.pradel import Pradel
 
+Scopes = Sequence[Scope]
 
-def shares(grid: Grid, parameters: Parameters, newdata: pd.DataFrame | None) -> Quantity:
+
+def shares(grid: Grid, parameters: Parameters, scopes: Scopes, newdata: pd.DataFrame | None) -> Quantity:
     """Entry probabilities for every occasion, or movement probabilities to every state.
 
     The base of the multinomial logit is the first occasion, or staying in the same state.
     """
     name = grid.slot.name
-    rows, varying, base = (_destinations if grid.slot.states else _occasions)(grid, parameters, newdata)
+    rows, varying, base = (_destinations if grid.slot.states else _occasions)(
+        grid, parameters, scopes, newdata
+    )
     asked = np.ones(len(rows), bool)
     for column in rows.columns.intersection(list(varying)):
-        asked &= np.array(list(map(label, rows[column]))) == np.array(list(map(label, varying[column])))
+        asked &= np.equal(*joint_codes(rows, varying, [column]))
     rows = rows.assign(**varying)
     matrix = np.zeros((len(rows), parameters.size))
     matrix[~base.ravel()] = parameters.matrix(name, rows[~base.ravel()])
@@ -41,33 +46,38 @@ def shares(grid: Grid, parameters: Parameters, newdata: pd.DataFrame | None) -> 
 
 
 def _typical(
-    grid: Grid, parameters: Parameters, names: Collection[str], newdata: Any, times: int
+    grid: Grid, parameters: Parameters, scopes: Scopes, names: Collection[str], newdata: Any, times: int
 ) -> pd.DataFrame:
     """The typical rows of these predictors, each repeated `times` times."""
-    rows = replace(parameters[grid.slot.name], rows=grid.rows(names)[0]).typical_rows(newdata)
+    rows = replace(parameters[grid.slot.name], rows=grid.rows(names)[0]).typical_rows(newdata, scopes)
     return rows.iloc[np.repeat(np.arange(len(rows)), times)].reset_index(drop=True)
 
 
 def _destinations(
-    grid: Grid, parameters: Parameters, newdata: Any
+    grid: Grid, parameters: Parameters, scopes: Scopes, newdata: Any
 ) -> tuple[pd.DataFrame, dict[str, Any], Any]:
     states, variables = grid.study.histories.states, parameters[grid.slot.name].variables
-    rows = _typical(grid, parameters, variables - {"tostate", "move"} | {"state"}, newdata, len(states))
+    rows = _typical(
+        grid, parameters, scopes, variables - {"tostate", "move"} | {"state"}, newdata, len(states)
+    )
     rows = rows[rows["state"].map(label).isin(states)]
     state = pd.Index(states).get_indexer(pd.Index(rows["state"].map(label)))
     destination = np.resize(np.arange(len(states)), len(rows))
     varying = {"tostate": factor(destination, states)}
-    if "move" in variables:
+    if "move" in variables or "move" in rows:
         varying["move"] = factor(state * len(states) + destination, moves(states))
     return rows, varying, (state == destination).reshape(-1, len(states))
 
 
-def _occasions(grid: Grid, parameters: Parameters, newdata: Any) -> tuple[pd.DataFrame, dict[str, Any], Any]:
+def _occasions(
+    grid: Grid, parameters: Parameters, scopes: Scopes, newdata: Any
+) -> tuple[pd.DataFrame, dict[str, Any], Any]:
     steps, names = grid.study.steps, parameters[grid.slot.name].variables | {"t"}
+    names |= {key for scope in scopes for key in scope.naming(() if newdata is None else newdata.columns)}
     timed = {
         name: one for name, one in grid.predictors.items() if name in names and one.values.shape[STEP] > 1
     }
-    rows = _typical(grid, parameters, names - timed.keys(), newdata, steps)
+    rows = _typical(grid, parameters, scopes, names - timed.keys(), newdata, steps)
     step = np.resize(np.arange(steps), len(rows))
     varying = {
         name: one.values.ravel()[step] if one.levels is None else factor(one.values.ravel()[step], one.levels)
@@ -76,10 +86,10 @@ def _occasions(grid: Grid, parameters: Parameters, newdata: Any) -> tuple[pd.Dat
     return rows, varying, (step == 0).reshape(-1, steps)
 
 
-def growth_rates(family: Pradel, grid: Grid, parameters: Parameters) -> list[Quantity]:
+def growth_rates(family: Pradel, grid: Grid, parameters: Parameters, scopes: Scopes) -> list[Quantity]:
     """Growth, seniority and recruitment for a unit of time, on their own scale. `grid` is that of phi."""
     fitted = [parameters["phi"], parameters[family.form]]
-    rows = _typical(grid, parameters, fitted[0].variables | fitted[1].variables, None, 1)
+    rows = _typical(grid, parameters, scopes, fitted[0].variables | fitted[1].variables, None, 1)
     matrices = [parameters.matrix(one.name, rows) for one in fitted]
 
     def rates(phi: Any, rate: Any) -> dict[str, Any]:

@@ -7,8 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from secrjax.api.comparison import compare
+from secrjax.design.parameters import Quantity
 from secrjax.design.rows import distinct
+from secrjax.design.scopes import Scope
 from secrjax.errors import FitError, ModelError
+from secrjax.estimation.solution import Solution
 from secrjax.estimation.tables import COLUMNS, normal_quantile, row_labels
 from secrjax.inference.profile import Profile
 from secrjax.report.axes import BLUE, DENSITY, GREY, ORANGE, labelled, literal, require_fit, styles
@@ -18,6 +21,7 @@ _UNITS = {"D": DENSITY, "D_total": DENSITY, "D_mean": DENSITY, "sigma": "sigma (
 _TIMES = {
     "session": "Session",
     "Session": "Sessions from the first",
+    "occasion": "Occasion",
     "t": "Occasion",
     "time": "Occasion",
     "T": "Occasions from the first",
@@ -127,21 +131,15 @@ def trend(fit: Any, parameter: str | None = None, *, ax: Axes | None = None) -> 
     require_fit(fit, spatial=False)
     known = [one.name for one in solution_of(fit).quantities()]
     parameter = parameter or ("D_mean" if "D_mean" in known else known[0])
-    by_session = fit.model.family in ("spatial", "closed")
-    sessions = _each_session(fit)
-    quantity = solution_of(fit).chosen(parameter, sessions if by_session and parameter != "D_mean" else None)
-    rows = quantity.rows
-    if by_session and "session" not in rows:
-        rows = rows.assign(session=sessions["session"][0])
-    if not (timed := [name for name in _TIMES if name in rows and (name == "session" or not by_session)]):
-        raise ModelError(
-            f'{parameter} does not vary with time in this model, as it would with "{parameter} ~ t".'
-        )
-    place, names = pd.factorize(rows[timed[0]])
-    others = rows.drop(columns=[*fit.data.session_covariates, *timed, "Session"], errors="ignore")
+    quantity, scope, axis = _over_time(solution_of(fit), parameter)
+    rows = quantity.rows if axis in quantity.rows else quantity.rows.assign(**{axis: scope.columns[axis][0]})
+    place, names = pd.factorize(rows[axis], sort=axis != "session")
+    others = rows.drop(
+        columns=[one for one in rows if one in scope.columns and scope.determines([axis], one)]
+    )
     series, kinds = distinct(others)
     table = pd.DataFrame(solution_of(fit).columns(quantity, 0.95))
-    ax = labelled(ax, _TIMES[timed[0]], _UNITS.get(parameter, parameter))
+    ax = labelled(ax, _TIMES.get(axis, axis), _UNITS.get(parameter, parameter))
     for number, (label, style) in enumerate(zip(row_labels(kinds), styles(), strict=False)):
         own = series == number
         _intervals(ax, place[own] + 0.08 * (number - (len(kinds) - 1) / 2), table[own], label, style)
@@ -153,13 +151,21 @@ def trend(fit: Any, parameter: str | None = None, *, ax: Axes | None = None) -> 
     return ax
 
 
-def _each_session(fit: Any) -> dict[str, Any]:
-    """New data with a row for each session."""
-    names = [getattr(session, "name", session) for session in fit.data.sessions]
-    columns = dict(fit.data.session_covariates) | {"Session": range(len(names))}
-    return {"session": names} | {
-        name: one for name, one in columns.items() if name in solution_of(fit).problem.predictors
-    }
+def _over_time(fit: Solution, parameter: str) -> tuple[Quantity, Scope, str]:
+    """The quantity in each session, or else on each occasion; with that scope and the key to plot against."""
+    quantity, scopes = fit.chosen(parameter), fit.problem.scopes(parameter)
+    for scope in (one for kind in ("session", "occasion") for one in scopes if one.kind == kind):
+        every = scope.kind == "session" and not scope.partial
+        if not every and (keys := [one for one in scope.keys if one in quantity.rows]):
+            return quantity, scope, keys[0]
+        if every or scope.columns.keys() & set(quantity.rows.columns):
+            axis = scope.keys[0]
+            if parameter != "D_mean":
+                quantity = fit.chosen(parameter, {axis: list(dict.fromkeys(scope.columns[axis]))})
+            return quantity, scope, axis
+    raise ModelError(
+        f'{parameter} does not vary with time in this model, as it would with "{parameter} ~ t".'
+    )
 
 
 def comparison(fits: Any, criterion: str = "aic", *, ax: Axes | None = None) -> Axes:

@@ -15,6 +15,7 @@ from secrjax.data.capthist import Capthist
 from secrjax.data.mask import Mask
 from secrjax.design.classes import median_rows
 from secrjax.design.parameters import Quantity, Vector
+from secrjax.design.scopes import Scope
 from secrjax.design.specification import Specification
 from secrjax.design.trend import trend_doubts
 from secrjax.errors import DataError, FitError, FitWarning, ModelError, listing
@@ -31,6 +32,7 @@ from secrjax.spatial.model.catch import Catch
 from secrjax.spatial.model.design import SpatialDesign, masks_by_session
 from secrjax.spatial.model.landscape import faults
 from secrjax.spatial.model.landscape.distance import Landscape
+from secrjax.spatial.model.scopes import density_scopes, detection_scopes
 from secrjax.spatial.model.site_responses import kept
 from secrjax.spatial.model.suitable import with_usual_function
 from secrjax.spatial.plain.engine import PlainEngine
@@ -145,15 +147,31 @@ class SpatialProblem(Problem):
     def quantities(self, newdata: pd.DataFrame | None = None) -> list[Quantity]:
         parameters, mixture = self.parameters, self.design.classes.mixture
         return [
-            *prediction.density_quantities(self.engine, newdata),
+            *prediction.density_quantities(self.engine, self.scopes("D"), newdata),
             *(
-                parameters.quantity(name, median_rows(parameters[name], newdata))
+                parameters.quantity(name, median_rows(parameters[name], newdata, self.scopes(name)))
                 for name in self.design.detection.names
             ),
             *(self.landscape.quantities(newdata) if self.landscape else []),
-            *([mixture.quantity(parameters, newdata)] if mixture else []),
-            *prediction.growth_quantity(self.engine, newdata),
+            *([mixture.quantity(parameters, newdata, self.scopes("pmix"))] if mixture else []),
+            *prediction.growth_quantity(self.engine, self.scopes("D"), newdata),
         ]
+
+    def declare_scopes(self, name: str) -> list[Scope]:
+        first, resistance = self.design.detection.names[0], self.landscape and self.landscape.resistance
+        if resistance and name == resistance.parameter.name:
+            return resistance.scopes
+        if name == "D":
+            return density_scopes(self.observed, self.model.groups, self.design.masks)
+        if name == first:
+            return detection_scopes(self.observed, self.model.groups)
+        return self.scopes(first if name in self.parameters else "D")
+
+    @property
+    def form_options(self) -> dict[str, Any]:
+        """How the number caught is distributed is no part of the conditional likelihood."""
+        idle = ("distribution",) if self.conditional else ()
+        return {name: value for name, value in super().form_options.items() if name not in idle}
 
     def implied(self) -> list[Quantity]:
         return [mean_density(self.engine)]

@@ -10,7 +10,7 @@ from secrjax.errors import FitError, choice
 from secrjax.estimation.problem import Problem
 from secrjax.estimation.search import solve
 from secrjax.estimation.solution import Solution
-from secrjax.inference.comparison.nesting import is_nested
+from secrjax.inference.comparison.nesting import edges, is_nested
 from secrjax.inference.comparison.ranking import require_comparable
 from secrjax.inference.resampling.refit import Refit, refit_many, split_failures
 from secrjax.runtime.seeds import seeds_for
@@ -37,8 +37,7 @@ def lr_test(
         _require_nested(simple, rich, statistic, df)
         statistic = max(statistic, 0.0)
     if method == "auto":
-        first_split = len(added) == 1 and after[added[0]] == 2 and added[0] not in before
-        method = "standard" if not added else "boundary" if first_split else "monte-carlo"
+        method = _method(simple.problem, rich.problem, added)
     result: dict[str, object] = {"statistic": statistic, "df": df}
     if method == "standard":
         result |= {"p": chdtrc(df, statistic), "null": f"chi2({df:.3g})"}
@@ -61,6 +60,18 @@ def lr_test(
         p = (1 + sum(ratio >= statistic - 1e-4 for ratio in ratios.values())) / (1 + len(ratios))
         result |= {"p": p, "null": f"Monte Carlo, {len(ratios)} replicates", "failed": len(failures)}
     return pd.Series(result)
+
+
+def _method(simple: Problem, rich: Problem, added: list[str]) -> str:
+    """One coefficient on a boundary gives a 50:50 mixture (Self and Liang 1987); several have no rule."""
+    if not (bounds := added + edges(simple, rich)):
+        return "standard"
+    name = bounds[0]
+    if added:
+        single = rich.latent_classes()[name] == 2 and name not in simple.latent_classes()
+    else:
+        single = name in rich.parameters and len(rich.parameters[name].design.names) == 1
+    return "boundary" if single and len(bounds) == 1 else "monte-carlo"
 
 
 def _ratio(rich: Problem, simple: Refit) -> float:

@@ -1,94 +1,133 @@
-"""Whether one model is a special case of another, so that their likelihood ratio is chi-squared."""
+"""Whether one model is a special case of another, and whether it lies on that one's boundary."""
 
 import re
-from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
-import formulaic
 import numpy as np
-from formulaic.parser.types import Factor, Term
+import pandas as pd
 
-from secrjax.design.formula import Formula, parse, variables_of
+from secrjax.design.classes import NORMAL_EFFECT
 from secrjax.design.matrix import Design
 from secrjax.design.parameters import Parameter
+from secrjax.design.rows import factor, frame
+from secrjax.design.scopes import Scope
 from secrjax.errors import ModelError
 from secrjax.estimation.problem import Problem
+from secrjax.inference.comparison.ranking import differ
+from secrjax.runtime.digest import digest
 
 _CLASSES = re.compile(r"([ht])\d+")
-_WEIGHTS = ("pmix", "tmix")
-_CONSTANT = Term([Factor("1", eval_method="literal")])
 
 
 def is_nested(simple: Problem, rich: Problem) -> bool:
     """True only where that can be shown. The two must have the same data and kind of likelihood."""
-    many = rich.latent_classes()
-    if simple.model.detectfn != rich.model.detectfn or any(
-        count > many.get(name, 0) for name, count in simple.latent_classes().items()
+    few, many = simple.latent_classes(), rich.latent_classes()
+    if (
+        not same_form(simple, rich)
+        or differ([simple.setting, rich.setting])
+        or any(count > many.get(name, 0) for name, count in few.items())
+        or (NORMAL_EFFECT in few and simple.model.quadrature != rich.model.quadrature)
     ):
         return False
-    if simple.parameters.keys() - rich.parameters.keys():
+    gained = rich.parameters.keys() - {*simple.parameters, *simple.tied, *simple.pinned, *many}
+    if (lost := simple.parameters.keys() - rich.parameters.keys()) or gained:
         # Other parameters describe the same process, and only constants surely carry over.
-        constant = not any(one.variables for one in simple.parameters.values())
-        return constant and not rich.model.fixed and len(simple.parameters) <= len(rich.parameters)
-    pairs = [
-        (simple.parameters.get(simple.tied.get(name, name)), one) for name, one in rich.parameters.items()
-    ]
-    return all(_within(simple, own, other) for own, other in pairs if own is not None)
+        return (
+            len(lost) == len(gained)
+            and not any(one.variables for one in simple.parameters.values())
+            and all(_spans(one, np.ones((len(one.rows), 1))) for one in rich.parameters.values())
+        )
+    for name, other in rich.parameters.items():
+        if (own := simple.parameters.get(simple.tied.get(name, name))) is not None:
+            if not _within(simple, own, rich, other):
+                return False
+        elif (value := simple.pinned.get(name)) is not None and not _can_be(other, value):
+            return False
+    return True
 
 
-def _within(simple: Problem, own: Parameter, other: Parameter) -> bool:
-    if other.fixed:
-        return own.fixed and bool(np.isclose(own.link.inverse(own.offset), other.link.inverse(other.offset)))
-    formula = parse(own.name, simple.model.formulas.get(own.name, "1"))
-    if formula.variables and own.link is not other.link:
-        return False
-    if not {one.variables for one in formula.smooths} <= {
-        one.variables for one in other.design.formula.smooths
-    }:
-        return False
-    return all(_spans(other, _restated(simple, formula, term, other)) for term in formula.terms)
+def same_form(one: Problem, other: Problem) -> bool:
+    """Whether they agree in their `form_options`. One that holds data, such as a mask, counts by content."""
+    ours, theirs = one.form_options, other.form_options
+    return ours.keys() == theirs.keys() and all(
+        own == theirs[name] or (not callable(own) and digest(own) == digest(theirs[name]))
+        for name, own in ours.items()
+    )
 
 
-def _restated(simple: Problem, formula: Formula, term: Term, other: Parameter) -> Formula:
-    """One term, with each predictor that `other` lacks replaced by a factor of its own that holds it."""
-    factors = []
-    for factor in term.factors:
-        names = variables_of(formula.text, factor)
-        if other.name in _WEIGHTS and _CLASSES.fullmatch(factor.expr):
-            continue  # each class has a weight, whether or not the formula says so
-        if absent := names - other.variables:
-            names = (names - absent) | {_holder(simple, name, other.variables) for name in absent}
-            factors += [Factor(name, eval_method="lookup") for name in names]
-        elif names:
-            factors.append(factor)
-    variables = frozenset().union(*(variables_of(formula.text, factor) for factor in factors))
-    terms = formulaic.SimpleFormula([_CONSTANT, Term(factors)] if factors else [_CONSTANT])
-    return Formula(formula.text, terms, (variables,), ())
+def edges(simple: Problem, rich: Problem) -> list[str]:
+    """The parameters that a nested model holds at an end of their range, and the richer one frees.
 
-
-def _holder(simple: Problem, name: str, available: Iterable[str]) -> str:
-    """A factor within whose levels the predictor is constant, as `t` is for `T`; else its own name."""
-    data, groups = simple.data, simple.model.groups
-    by_occasion = ["t", "time", "T", "Time", *data.occasion_covariates]
-    holds = {
-        "t": by_occasion,
-        "time": by_occasion,
-        "session": ["Session", *data.session_covariates],
-        "g": list(groups),
-        "age": ["Age"],
-        "cohort": ["Cohort"],
+    Those that then have no effect are among them.
+    """
+    held = {*simple.at_edge, *simple.pinned} | {
+        name for name, to in simple.tied.items() if to in simple.at_edge
     }
-    classes = _CLASSES.fullmatch(name)
-    for one in sorted(available):
-        if name in holds.get(one, ()) or (classes and re.fullmatch(rf"{classes[1]}\d+", one)):
-            return one
-    return name
+    absent = (rich.pinned.keys() | rich.tied.keys()) & held
+    return sorted(held - absent - rich.model.fixed.keys())
 
 
-def _spans(parameter: Parameter, formula: Formula) -> bool:
-    """Whether the formula's columns are combinations of the parameter's, and of a constant."""
-    try:
-        columns = Design(formula, parameter.rows, drop_aliased=True).matrix(parameter.rows)
-    except ModelError:  # a predictor that the parameter lacks
+def _within(simple: Problem, own: Parameter, rich: Problem, other: Parameter) -> bool:
+    if own.fixed:
+        return _can_be(other, simple.model.fixed[own.name])
+    formula = own.design.formula
+    smoothed = {one.variables for one in other.design.formula.smooths}
+    if other.fixed or (formula.variables and own.link is not other.link):
         return False
-    basis = np.column_stack([np.ones(len(columns)), parameter.matrix])
+    if any(one.variables not in smoothed for one in formula.smooths):
+        return False
+    columns = {name: _restated(name, simple, own, rich, other) for name in formula.variables}
+    if any(column is None for column in columns.values()):
+        return False
+    rows = frame(columns, len(other.rows))
+    try:
+        design = (
+            Design(replace(formula, smooths=()), rows, drop_aliased=True) if formula.smooths else own.design
+        )
+        return _spans(other, design.matrix(rows))
+    except ModelError:  # the richer model applies where the simpler has no level
+        return False
+
+
+def _can_be(parameter: Parameter, value: float) -> bool:
+    if parameter.fixed:
+        return bool(np.isclose(parameter.link.inverse(parameter.offset), value, atol=1e-12))
+    return _spans(parameter, np.ones((len(parameter.rows), 1)))
+
+
+def _restated(name: str, simple: Problem, own: Parameter, rich: Problem, other: Parameter) -> Any:
+    """A predictor of the simpler model in each row of the richer's design; None if those do not decide it."""
+    rows = other.rows
+    if (classes := _CLASSES.fullmatch(name)) and name in own.design.levels:
+        levels = own.design.levels[name]
+        for more in (one for one in other.design.levels if re.fullmatch(rf"{classes[1]}\d+", one)):
+            places = pd.Index(other.design.levels[more]).get_indexer(rows[more].astype(object))
+            return factor(np.minimum(places, len(levels) - 1), levels)
+    theirs = {scope.kind: scope for scope in rich.scopes(other.name)}
+    # A group's number means nothing to another model, but the animals show how two groupings relate.
+    regrouped = simple.model.groups != rich.model.groups
+    scopes = [one for one in simple.scopes(own.name) if name in one.columns]
+    for scope in scopes:
+        if (shared := theirs.get(scope.kind)) is None or (regrouped and scope.kind == "group"):
+            continue
+        column = scope.columns[name]
+        if own.name != other.name and scope.keys and len(scope) != len(shared):
+            if ((places := scope.find(frame(shared.columns, len(shared)), scope.keys)) < 0).any():
+                continue
+            column = column[places]
+        if name in rows and column is shared.columns.get(name):
+            return rows[name].array
+        if len(column) == len(shared):
+            joint = Scope(scope.kind, {**shared.columns, " ": column})
+            known = [one for one in shared.columns if one in rows]
+            if joint.determines(known, " ") and ((places := joint.find(rows, known)) >= 0).all():
+                return column[places]
+    return rows[name].array if name in rows and not scopes else None
+
+
+def _spans(parameter: Parameter, columns: Any) -> bool:
+    """Whether these columns are combinations of the parameter's. A relative density keeps its constant."""
+    constant = any(str(term) == "1" for term in parameter.design.formula.terms)
+    basis = np.column_stack([np.full(len(columns), float(constant)), parameter.matrix])
     return bool(np.allclose(basis @ np.linalg.lstsq(basis, columns)[0], columns, atol=1e-6))

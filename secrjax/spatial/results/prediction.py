@@ -1,5 +1,6 @@
 """Density as `predict` gives it: at a place, summed over groups, averaged over the mask, and its growth."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,9 @@ from scipy.spatial import KDTree
 from secrjax.design.links import LOG
 from secrjax.design.parameters import Quantity, Vector
 from secrjax.design.rows import as_labels, frame, take
+from secrjax.design.scopes import Scope
 from secrjax.design.smooth import raw_name
+from secrjax.design.typical import typical_rows, with_named
 from secrjax.errors import ModelError, choice, listing
 from secrjax.estimation.delta import Moved, log_with_jacobian, moved
 from secrjax.spatial.model.predictors import COORDINATES
@@ -19,39 +22,38 @@ from secrjax.spatial.results.derived import mean_density, session_number, sessio
 from secrjax.spatial.results.population import Population, summed
 from secrjax.spatial.terms.engine import Engine
 
+Scopes = Sequence[Scope]
 
-def density_quantities(engine: Engine, newdata: pd.DataFrame | None) -> list[Quantity]:
+
+def density_quantities(engine: Engine, scopes: Scopes, newdata: pd.DataFrame | None) -> list[Quantity]:
     """D, which is that of one place and one group; and what it comes to over all places or all groups."""
     uneven = engine.design.density.cell_names and newdata is None
-    return _by_group(engine, newdata) + ([mean_density(engine)] if uneven else [])
+    return _by_group(engine, scopes, with_named(newdata, scopes, "g")) + (
+        [mean_density(engine)] if uneven else []
+    )
 
 
-def _by_group(engine: Engine, newdata: pd.DataFrame | None) -> list[Quantity]:
+def _by_group(engine: Engine, scopes: Scopes, newdata: pd.DataFrame | None) -> list[Quantity]:
     """D for each group, even where they share one, and `D_total`, their sum."""
     design = engine.design
     if not design.model.groups or (newdata is not None and "g" in newdata):
-        return [_density(engine, "D", [newdata])]
+        return [_density(engine, scopes, "D", [newdata])]
     asked, groups = frame({}, 1) if newdata is None else newdata, design.kinds.groups
-    total = _density(engine, "D_total", [asked.assign(g=group) for group in groups])
+    total = _density(engine, scopes, "D_total", [asked.assign(g=group) for group in groups])
     if "g" not in design.parameters["D"].variables:
         newdata = asked.merge(pd.DataFrame({"g": groups}), how="cross")
-    return [_density(engine, "D", [newdata]), replace(total, rows=total.rows.drop(columns="g"))]
+    return [_density(engine, scopes, "D", [newdata]), replace(total, rows=total.rows.drop(columns="g"))]
 
 
-def _density(engine: Engine, name: str, tables: list[Any]) -> Quantity:
+def _density(engine: Engine, scopes: Scopes, name: str, tables: list[Any]) -> Quantity:
     """D summed over tables of new data, whose x and y are in metres.
 
     Under the conditional likelihood the surface is relative, and its level is Horvitz-Thompson's.
     """
     design = engine.design
-    if (
-        design.conditional
-        and len(engine.data.sessions) > 1
-        and (tables[0] is None or "session" not in tables[0])
-    ):
-        sessions = session_rows(engine)
-        tables = [sessions if table is None else table.merge(sessions, how="cross") for table in tables]
-    shown, rows = zip(*(_density_rows(engine, table) for table in tables), strict=True)
+    if design.conditional and len(engine.data.sessions) > 1:
+        tables = [_by_session(engine, scopes, table) for table in tables]
+    shown, rows = zip(*(_density_rows(engine, scopes, table) for table in tables), strict=True)
     fitted = [design.parameters.quantity("D", own) for own in rows]
     if not design.conditional and len(fitted) == 1:
         return replace(fitted[0], name=name, rows=shown[0])
@@ -70,6 +72,11 @@ def _density(engine: Engine, name: str, tables: list[Any]) -> Quantity:
     return summed(engine, name, shown[0], weights)
 
 
+def _by_session(engine: Engine, scopes: Scopes, newdata: pd.DataFrame | None) -> pd.DataFrame:
+    """New data in each session that they name, or else in all."""
+    return typical_rows(session_rows(engine), newdata, scopes)
+
+
 def _strata(engine: Engine, rows: pd.DataFrame) -> NDArray[np.intp]:
     groups = engine.design.kinds.groups
     named = (
@@ -80,41 +87,46 @@ def _strata(engine: Engine, rows: pd.DataFrame) -> NDArray[np.intp]:
     )
 
 
-def growth_quantity(engine: Engine, newdata: pd.DataFrame | None) -> list[Quantity]:
+def growth_quantity(engine: Engine, scopes: Scopes, newdata: pd.DataFrame | None) -> list[Quantity]:
     """The factor by which density changes from one session to the next, if the trend is log-linear."""
     parameter = engine.design.parameters["D"]
     terms = parameter.design.formula.terms
     factors = {one.expr for term in terms for one in term.factors if "Session" in one.required_variables}
     if factors != {"Session"} or any("Session" in one.variables for one in parameter.design.formula.smooths):
         return []
-    first = (frame({}, 1) if newdata is None else newdata).assign(Session=0)
-    shown, rows = _density_rows(engine, first)
-    step = engine.design.parameters.matrix("D", rows.assign(Session=1)) - engine.design.parameters.matrix(
-        "D", rows
-    )
+    shown, rows = _density_rows(engine, scopes, newdata)
+    before, after = (engine.design.parameters.matrix("D", rows.assign(Session=one)) for one in (0, 1))
+    step = after - before
     kept = np.unique(step.round(9), axis=0, return_index=True)[1]
     shown = take(shown.drop(columns="Session"), np.sort(kept)) if len(kept) > 1 else frame({}, 1)
     step = step[np.sort(kept)]
     return [Quantity("growth", shown, LOG, lambda values: (step @ values, step))]
 
 
-def _density_rows(engine: Engine, newdata: pd.DataFrame | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _density_rows(
+    engine: Engine, scopes: Scopes, newdata: pd.DataFrame | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows as they are shown, and as the design takes them. The default place is the mask's centre."""
     design, parameter = engine.design, engine.design.parameters["D"]
-    newdata = _with_cell_covariates(engine, newdata)
     standardised = [
         name for name in parameter.rows.columns if name in (*COORDINATES, raw_name("x"), raw_name("y"))
     ]
+    given = set() if newdata is None else set(newdata.columns)
+    if len({id(mask) for mask in design.masks}) > 1 and design.density.cell_names:
+        newdata = newdata if "Session" in given else with_named(newdata, scopes, "session")
+        if standardised and not {"session", "Session"} & {
+            *(() if newdata is None else newdata),
+            *parameter.rows,
+        }:
+            if {"x", "y"} & given:
+                raise ModelError(
+                    "newdata: x and y are standardised by each session's own mask, so give a session too."
+                )
+            newdata = _by_session(engine, scopes, newdata)
+    newdata = _with_cell_covariates(engine, newdata)
+    shown = replace(parameter, rows=parameter.rows.drop(columns=standardised)).typical_rows(newdata, scopes)
     if not standardised:
-        rows = parameter.typical_rows(newdata)
-        return rows, rows
-    shown = replace(parameter, rows=parameter.rows.drop(columns=standardised)).typical_rows(newdata)
-    if len({id(mask) for mask in design.masks}) > 1 and "session" not in shown:
-        if {"x", "y"} & set(shown.columns):
-            raise ModelError(
-                "newdata: x and y are standardised by each session's own mask, so give a session too."
-            )
-        shown = shown.merge(session_rows(engine), how="cross") if "Session" not in shown else shown
+        return shown, shown
     session = _session_numbers(engine, shown)
     centres = np.array([mask.xy.mean(axis=0) for mask in design.masks])[session]
     shown = shown.assign(**{name: centres[:, axis] for axis, name in enumerate("xy") if name not in shown})

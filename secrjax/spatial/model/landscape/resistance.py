@@ -19,6 +19,7 @@ from secrjax.errors import ModelError
 from secrjax.spatial.model.density import DensityDesign
 from secrjax.spatial.model.landscape.graphs import Floats, point
 from secrjax.spatial.model.predictors import COORDINATES, Predictors, session_table
+from secrjax.spatial.model.scopes import density_scopes
 
 NAME = "noneuc"
 FIRST_GUESS = 0.1
@@ -52,6 +53,7 @@ class Resistance:
         )
         self._rows = DensityDesign(self._formula, used["cell"], strata, [masks[one] for one in session])
         self.kind = distinct(strata.assign(**{" mask": [id(masks[one]) for one in session]}))[0]
+        self.scopes = density_scopes(capthist, model.groups, masks)
         self._sessions, self._fixed_sigma = [one.name for one in capthist.sessions], "sigma" in model.fixed
 
     def learn(self, parameters: Parameters) -> None:
@@ -82,7 +84,9 @@ class Resistance:
         coordinates = [name for name in parameter.rows if name in (*COORDINATES, *map(raw_name, "xy"))]
         if newdata is not None and self.by_place and {"x", "y"} <= set(newdata.columns):
             newdata = self._with_covariates(newdata)
-        shown = replace(parameter, rows=parameter.rows.drop(columns=coordinates)).typical_rows(newdata)
+        shown = replace(parameter, rows=parameter.rows.drop(columns=coordinates)).typical_rows(
+            newdata, self.scopes
+        )
         if not coordinates:
             return self._parameters.quantity(NAME, shown)
         masks = self._masks_of(shown)
