@@ -95,7 +95,8 @@ class Fit:
         """The real parameters, with standard errors and Wald intervals from the link scale.
 
         `newdata` is a DataFrame or a dict of predictors. Those that it leaves out take each of their
-        values in the data, or their mean if they are numeric and have many; the table shows which.
+        values in the data, or their mean if they are numeric and have many; the table shows which. A
+        session, occasion or group that it names brings the predictors that belong to it.
         """
         quantities = self._solution.quantities(newdata)
         return tables.stack((one, self._solution.columns(one, level)) for one in quantities)

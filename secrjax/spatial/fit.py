@@ -11,6 +11,7 @@ from secrjax.design.links import LOG, LOGIT
 from secrjax.design.rows import Indices
 from secrjax.errors import ModelError, suggestion
 from secrjax.estimation import tables
+from secrjax.inference.comparison.alignment import aligned
 from secrjax.results.fit import Fit
 from secrjax.spatial.mask_check import mask_check
 from secrjax.spatial.problem import SpatialProblem
@@ -114,9 +115,11 @@ class SpatialFit(Fit):
     def detection_function(self, distance: Any, newdata: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The detection function at these distances, for each row that `predict` gives at `newdata`."""
         link = LOGIT if self._problem.design.kernel.detectfn.intercept == "g0" else LOG
-        return detection_curve(
-            self._engine, self._estimate, self._solution.quantities(newdata), distance, link, level
-        )
+        problem, table = self._problem, self._solution.newdata(newdata)
+        table = None if table is None else table.drop_duplicates()
+        own = [one for one in problem.quantities(table) if one.name in problem.design.detection.names]
+        rows = aligned([problem] * len(own), own, table)[0]
+        return detection_curve(self._engine, self._estimate, rows, distance, link, level)
 
     def activity_centres(self) -> pd.DataFrame:
         """Each animal's activity centre: the mean `x`, `y` and `sd` of its distribution, and its mode."""

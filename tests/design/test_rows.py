@@ -12,7 +12,7 @@ import secrjax as sj
 from secrjax.api.families import make_problem
 from secrjax.inference.comparison.alignment import aligned
 from secrjax.runtime.devices import Compute
-from tests.surveys import random_survey
+from tests.surveys import grid_fit, random_survey
 
 RAIN = [3.0, 0.5, 7.0]
 LONG = np.random.default_rng(0).normal(size=15).round(3)
@@ -200,6 +200,11 @@ def test_the_rows_of_an_average_are_real_combinations():
     assert len(common(voles(), "p", "p ~ session", "p ~ t", family="robust")) == 7
     assert listed(common(spatial(), "D", "D ~ season", "D ~ rain"), "rain") == [(0.5,), (7.0,), (3.0,)]
     assert len(common(spatial(), "g0", "g0 ~ b", "g0 ~ B")) == 3
+
+
+def test_a_detection_function_pairs_only_predictors_that_occur_together():
+    curves = grid_fit("g0 ~ t", "sigma ~ T").detection_function([0])
+    assert listed(curves, "t", "T") == [(str(t + 1), t) for t in range(5)]
 
 
 def test_groups_of_different_covariates_are_averaged_by_those():

@@ -9,7 +9,6 @@ import pandas as pd
 from jaxtyping import Array
 
 from secrjax.design.links import Link
-from secrjax.design.parameters import Quantity
 from secrjax.errors import ModelError
 from secrjax.estimation import tables
 from secrjax.estimation.estimate import Estimate
@@ -30,7 +29,7 @@ def _log_values(kernel: Kernel, squared_distance: Array, linked: Array) -> tuple
 def detection_curve(
     engine: Engine,
     estimate: Estimate,
-    quantities: list[Quantity],
+    rows: pd.DataFrame,
     distance: Any,
     link: Link,
     level: float,
@@ -39,7 +38,6 @@ def detection_curve(
     if distance.ndim > 1 or not (distance >= 0).all():
         raise ModelError("Distances must be a list of metres, none negative.")
     names = engine.design.detection.names
-    rows = tables.joined([one.rows for one in quantities if one.name in names])
     rows = rows.merge(pd.DataFrame({"distance": distance}), how="cross")
     parts = [engine.design.parameters.quantity(name, rows).linked(estimate.values) for name in names]
     linked, jacobian = (np.stack(arrays, axis=1) for arrays in zip(*parts, strict=True))
