@@ -11,8 +11,10 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy import sparse
 from scipy.special import logsumexp
 
+from secrjax.design.rows import Indices
 from secrjax.spatial.model.design import SpatialDesign
 from secrjax.spatial.model.numerics import LOG_ZERO
 from secrjax.spatial.routed.reach import Reach
@@ -24,6 +26,7 @@ ERROR_BOUND = 1e-4
 _LADDER = np.append(0, np.geomspace(0.05, 5e4, 1023))
 """Distances, in cells."""
 _LARGEST = 50.0
+_WORTH_A_CLOSER_LOOK = np.log(ERROR_BOUND * 1e-4)
 
 
 class Envelope:
@@ -68,6 +71,7 @@ class Bounds:
 
     def __init__(self, sums: Sums, reach: Reach, envelope: Envelope, log_mass: Floats, margin: float) -> None:
         self._sums, self._whole, self.log_mass = sums, reach.farthest <= reach.limit, log_mass
+        self._reach, self._envelope = reach, envelope
         self._reached = np.isfinite(reach.nearest)
         self._edge = float(envelope(reach.limit / margin))
         self._logs = envelope(np.minimum(reach.nearest, reach.limit) / margin)
@@ -98,7 +102,19 @@ class Bounds:
         with np.errstate(divide="ignore"):
             histories = self.histories + np.log(lost) + log_weights[sums.histories, None]
             seen = self.log_mass + np.log(missed) + log_weights[sums.seen]
+        animal, tile = np.nonzero(choice.kept & (histories > _WORTH_A_CLOSER_LOOK))
+        closer = self._beyond_the_limit(animal, tile) + log_weights[sums.histories[animal]]
+        histories[animal, tile] = np.minimum(histories[animal, tile], closer)
         return float(np.exp(np.minimum(np.append(histories, seen), _LARGEST)).sum()), float(missed.max())
+
+    def _beyond_the_limit(self, animal: Indices, tile: Indices) -> Floats:
+        """Bounds, cell by cell, on the log integrals of these animals over what is cut from these tiles."""
+        reach, found = self._reach, self._sums.detections[animal].tocoo()
+        metres = reach.table[0][reach.row[found.col, tile[found.row]]]
+        cut = (metres < 0) | (metres > reach.limit)
+        counts = sparse.csr_array((found.data, (found.row, np.arange(found.nnz))), (len(animal), found.nnz))
+        logs = np.where(counts @ cut, counts @ self._envelope(np.where(cut, reach.limit, metres)), -np.inf)
+        return logs.max(axis=1) + self._sums.log_efforts[animal] + self.log_mass[tile]
 
 
 def _largest(amounts: Floats, spare: float) -> Flags:

@@ -1,7 +1,6 @@
 """The fast engine for a `Landscape`."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -16,20 +15,19 @@ from secrjax.spatial.model.density import Surface
 from secrjax.spatial.model.landscape.distance import Landscape
 from secrjax.spatial.plain.engine import PlainEngine
 from secrjax.spatial.routed.grounds import Grounds
-from secrjax.spatial.routed.objective import Routed
+from secrjax.spatial.routed.objective import Rough, Routed
 from secrjax.spatial.routed.packing import Packed
 from secrjax.spatial.routed.planner import Planner
 from secrjax.spatial.routed.reach import TILE
 from secrjax.spatial.terms.assembly import Assembly
 from secrjax.spatial.terms.engine import Engine, Floats
 
-WIDE_MARGIN, ROUGH_MARGIN, NARROW_MARGIN = 1.4, 1.1, 1.06
+WIDE_MARGIN, ROUGH_MARGIN, NARROW_MARGIN = 1.4, 1.2, 1.06
 """Room for animals to reach farther, in a plan made at a guess, a rough one, and one near the maximum."""
 WORTH_TILING = 2e5
 """Cells times detectors and detections, below which the plain likelihood is as quick as a full plan."""
 WORTH_A_ROUGH_SEARCH = 5e4
 """Cells times detectors."""
-ROUGH_ERROR = 3e-3
 _MOST_PLANS = 4
 
 
@@ -97,8 +95,8 @@ class RoutedEngine(Engine):
         pairs = sum(np.prod(field.shape) for field in grounds.fields) * TILE
         if not (self._guessing and grounds.landscape.count and pairs > WORTH_A_ROUGH_SEARCH) or self.exact:
             return None
-        plan = self.planner.plan([near], ROUGH_MARGIN)
-        rough = Routed(Packed(self.planner, replace(plan, least=self.planner.least_for(ROUGH_ERROR))))
+        plan = self.planner.rough_plan(near, ROUGH_MARGIN)
+        rough = Rough(Packed(self.planner, plan))
         rough.prepare()
         if not np.isfinite(rough.value_and_gradient(near)[0]):
             return None

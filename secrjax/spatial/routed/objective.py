@@ -3,64 +3,80 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
 from secrjax.design.parameters import Vector
 from secrjax.design.rows import Indices
-from secrjax.estimation.objective import Objective, jacobian_by_column
+from secrjax.estimation.objective import Objective
 from secrjax.runtime.latest import Latest
 from secrjax.runtime.programs import Program, place
 from secrjax.spatial.model.landscape.expansion import Held
 from secrjax.spatial.model.landscape.routing import term_count
 from secrjax.spatial.model.numerics import LOG_ZERO
+from secrjax.spatial.routed import passes
 from secrjax.spatial.routed.bounds import ERROR_BOUND
-from secrjax.spatial.routed.core import RoutedCore
 from secrjax.spatial.routed.packing import Packed
 from secrjax.spatial.routed.reach import TILE, Reach
-from secrjax.spatial.terms.assembly import Assembly
 from secrjax.spatial.terms.engine import Floats
+
+_DIFFERENCE = 1e-5
+
+
+class _Evaluation(NamedTuple):
+    """`weights` are the value's derivatives in the `logs`, and `shares` each part's of its target."""
+
+    value: float
+    gradient: Vector
+    logs: Vector
+    weights: Vector
+    shares: Floats
 
 
 class Routed(Objective):
-    """Its derivatives are those with the paths held fixed. `whole` gives the integrals against which errors
-    count, where those are not its own."""
+    """Its derivatives are those with the paths held fixed.
+
+    `whole` gives the integrals against which errors count, where those are not its own.
+    """
 
     def __init__(self, packed: Packed, whole: Callable[[Vector], Vector] | None = None) -> None:
         self._packed, self._planner, self._whole = packed, packed.planner, whole
-        self._landscape, self._device = (
-            self._planner.grounds.landscape,
-            self._planner.design.compute.local_device,
-        )
+        design, self._landscape = self._planner.design, self._planner.grounds.landscape
         self.smooth = not self._landscape.count
+        self._device = design.compute.local_device
+        self._threads = design.compute.cores if design.compute.on_cpu else 1
         self._core = place(packed.core(None), self._device)  # type: ignore[arg-type]
-        design = self._planner.design
-        self._unit, self._inner = np.eye(design.parameters.size), design.detection.matrix.any(axis=(0, 1))
-        self._inner[: self._planner.grounds.design.shape[1]] = self._inner[self._landscape.columns] = True
+        self._target: Any = packed.pieces.target
+        self._all = np.array([0, len(packed.groups)])
+        # A session's level of density and a class's weight enter no integral.
+        self._unit, inner = np.eye(design.parameters.size), design.detection.matrix.any(axis=(0, 1))
+        inner[: self._planner.grounds.design.shape[1]] = inner[self._landscape.columns] = True
+        self._inner = np.flatnonzero(inner)
         self._programs: dict[Any, Program] = {}
-        self._distances, self._results = Latest[tuple[Held, list[Reach]]](), Latest[Any]()
+        self._distances, self._first = Latest[tuple[Held, list[Reach]]](), Latest[_Evaluation]()
+        self._second = Latest[tuple[Floats, Floats]]()
 
     def prepare(self) -> None:
         """Start compiling what a search needs."""
-        self._program(_value_and_gradient, 1)
-        self._program(_curvature, 2, np.zeros(len(self._unit)))
-        self._outer_program()
+        worth, values = np.zeros(self._target.shape), np.zeros(len(self._unit))
+        self._program(passes.integrals, 1, self._all)
+        self._program(passes.gradient, 1, self._all, worth)
+        self._assembly_program()
+        self._program(passes.curvature, 2, self._all, worth, values)
 
     def value_and_gradient(self, values: Vector) -> tuple[float, Vector]:
-        (value, _), gradient = self._evaluated(values)
-        return float(value) if not value < LOG_ZERO / 10 else -np.inf, gradient
+        value, gradient, *_ = self._evaluated(values)
+        return value if not value < LOG_ZERO / 10 else -np.inf, gradient
 
     def hessian(self, values: Vector) -> Floats:
-        hessian, columns = np.zeros((len(values),) * 2), self._by_column(_curvature, values, 2)
-        if not self._inner.all():
-            hessian += self._outer_program()(self._core.assembly, self._evaluated(values)[0][1], values)
-        for number, column in columns.items():
-            hessian[number], hessian[:, number] = column, column
-        return hessian
+        """By the chain rule, from the parts through their targets' sums to the assembly."""
+        (slopes, hessian), first = self._curved(values), self._evaluated(values)
+        program, columns = self._assembly_program(), []
+        for along_logs, along in zip(slopes.T, self._unit, strict=True):
+            weights, gradient = program(self._core.assembly, first.logs, values, along_logs, along)[1][1]
+            columns.append(gradient + weights @ slopes)
+        return hessian - slopes.T * first.weights @ slopes + np.reshape(columns, hessian.shape)
 
     def holds_at(self, values: Vector) -> bool:
         if self._planner.design.compute.full_sum:
@@ -69,50 +85,91 @@ class Routed(Objective):
         return self._planner.error(self._packed.plan, values, reaches, logs) <= ERROR_BOUND
 
     def logs(self, values: Vector) -> Vector:
-        return self._evaluated(values)[0][1][: self._planner.targets]
+        return self._evaluated(values).logs[: self._planner.targets]
 
     def slopes(self, values: Vector) -> Floats:
-        slopes = np.zeros((self._planner.targets, len(values)))
-        for number, column in self._by_column(_slope, values, 1).items():
-            slopes[:, number] = column[: len(slopes)]
-        return slopes
+        return self._curved(values)[0][: self._planner.targets]
 
     def chances(self, values: Vector, targets: Indices) -> Iterator[tuple[int, Indices, Floats, Floats]]:
-        for number, real, cells, _ in self._pieces_of(targets):
-            chance, slope = self._run(_chances, values, number)
-            yield int(self._packed.pieces.target[number, 0]), cells, chance[real], slope[real]
+        for (chance, slope), own, slots, cells, _ in self._parts_of(passes.chances, values, targets):
+            yield int(own[0]), cells, chance[slots[0], : len(cells)], slope[slots[0], : len(cells)]
 
     def shares(self, values: Vector, targets: Indices) -> Iterator[tuple[Indices, Floats, Indices, Floats]]:
         logs = self.logs(values)
-        for number, real, cells, xy in self._pieces_of(targets):
-            own = self._packed.pieces.target[number]
-            integrands = self._run(_integrands, values, number)[own > 0][:, real]
-            yield cells, xy, own[own > 0], np.exp(integrands - logs[own[own > 0], None])
+        for integrands, own, slots, cells, xy in self._parts_of(passes.integrands, values, targets):
+            yield cells, xy, own, np.exp(integrands[slots, : len(cells)] - logs[own, None])
 
-    def _pieces_of(self, targets: Indices) -> Iterator[tuple[Any, Any, Indices, Floats]]:
-        """Those that hold any of these targets: the number, which cells are real, and those with their xy."""
+    def _parts_of(self, function: Callable[..., Any], values: Vector, targets: Indices) -> Iterator[Any]:
+        """Those with any of these targets: `function` of the piece; their targets, slots, cells and xy."""
         grounds, pieces = self._planner.grounds, self._packed.pieces
-        for number in np.flatnonzero(np.isin(pieces.target, targets[targets > 0]).any(axis=1)):
-            surface = np.searchsorted(grounds.first_tile, pieces.tile[number], "right") - 1
-            tiles, tile = grounds.tiles[surface], pieces.tile[number] - grounds.first_tile[surface]
-            cells = tiles.cells[tile, tiles.real[tile]]
-            yield number, tiles.real[tile], cells, grounds.surfaces[surface].xy[cells]
+        core = replace(self._core, distances=self._routed(values, 1)[0])
+        wanted = np.isin(pieces.target, targets[targets > 0])
+        for number in np.flatnonzero(wanted.any(axis=1)):
+            result = self._program(function, 1, number)(core, values, number)
+            for column, part in enumerate(self._packed.groups[number]):
+                if wanted[number, slots := np.flatnonzero(pieces.part[number, :, column])].any():
+                    tiles, xy = grounds.tiles[part.block.surface], grounds.surfaces[part.block.surface].xy
+                    cells = tiles.cells[part.tile, tiles.real[part.tile]]
+                    yield result, pieces.target[number, slots], slots, cells, xy[cells]
 
-    def _by_column(self, function: Callable[..., Any], values: Vector, order: int) -> dict[int, Floats]:
-        """Along each coefficient that enters the integrals; the cores of a processor share them out."""
-        compute, inner = self._planner.design.compute, np.flatnonzero(self._inner).tolist()
-        self._program(function, order, np.zeros(len(values)))
-        self._routed(values, order)
-        with ThreadPoolExecutor(compute.cores if compute.on_cpu else 1) as pool:
-            found = pool.map(lambda one: self._run(function, values, self._unit[one], order=order), inner)
-            return dict(zip(inner, found, strict=True))
+    def _evaluated(self, values: Vector) -> _Evaluation:
+        return self._first.get(values.tobytes(), lambda: self._evaluate(values, self._routed(values, 1)[0]))
 
-    def _outer_program(self) -> Program:
-        examples = self._core.assembly, self._core.targets, np.zeros(len(self._unit))
-        return Program(_outer_hessian, *examples, device=self._device, kind="slight")
+    def _evaluate(self, values: Vector, distances: Held) -> _Evaluation:
+        core, target, count = replace(self._core, distances=distances), self._target, len(self._core.targets)
+        edges = np.linspace(*self._all, self._threads + 1).astype(int)
+        spans = np.column_stack([edges[:-1], edges[1:]])
+        with ThreadPoolExecutor(self._threads) as pool:
 
-    def _evaluated(self, values: Vector) -> Any:
-        return self._results.get(values.tobytes(), lambda: self._run(_value_and_gradient, values))
+            def summed(function: Callable[..., Any], *more: Any) -> Any:
+                program = self._program(function, 1, self._all, *more)
+                return sum(pool.map(lambda span: program(core, values, span, *more), spans))
+
+            parts, peak = summed(passes.integrals), np.full(count, LOG_ZERO)
+            with np.errstate(invalid="ignore"):
+                np.maximum.at(peak, target, parts)
+                shares = np.where(target > 0, np.exp(parts - peak[target]), 0)
+            sums = np.maximum(np.bincount(target.ravel(), shares.ravel(), count), 1)
+            logs, shares = np.append(0, (peak + np.log(sums))[1:]), shares / sums[target]
+            value, (weights, gradient) = self._assembly_program()(core.assembly, logs, values, logs, values)[
+                0
+            ]
+            gradient = gradient + summed(passes.gradient, weights[target] * shares)
+        return _Evaluation(float(value), gradient, logs, weights, shares)
+
+    def _curved(self, values: Vector) -> tuple[Floats, Floats]:
+        """The Jacobian of the log integrals; and Σ worth (∇² + ∇∇ᵀ) of the parts' log integrals."""
+
+        def curve() -> tuple[Floats, Floats]:
+            core, first = replace(self._core, distances=self._routed(values, 2)[0]), self._evaluated(values)
+            target, worth = self._target.ravel(), first.weights[self._target] * first.shares
+            program = self._program(passes.curvature, 2, self._all, worth, values)
+            parts, hessian = np.zeros((len(target), len(values))), np.zeros((len(values),) * 2)
+            slopes = np.zeros((len(first.logs), len(values)))
+            with ThreadPoolExecutor(self._threads) as pool:
+                found = pool.map(
+                    lambda along: program(core, values, self._all, worth, along), self._unit[self._inner]
+                )
+                for column, (moves, row) in zip(self._inner, found, strict=True):
+                    hessian[column] = row
+                    parts[:, column] = np.where(first.shares > 0, moves, 0).ravel()
+                    slopes[:, column] = np.bincount(
+                        target, first.shares.ravel() * parts[:, column], len(slopes)
+                    )
+            return slopes, hessian + parts.T * worth.ravel() @ parts
+
+        return self._second.get(values.tobytes(), curve)
+
+    def _assembly_program(self) -> Program:
+        if passes.assembled not in self._programs:
+            examples = (
+                self._core.assembly,
+                *(np.zeros(len(self._core.targets)), np.zeros(len(self._unit))) * 2,
+            )
+            self._programs[passes.assembled] = Program(
+                passes.assembled, *examples, device=self._device, kind="slight"
+            )
+        return self._programs[passes.assembled]
 
     def _routed(self, values: Vector, order: int) -> tuple[Held, list[Reach]]:
         def route() -> tuple[Held, list[Reach]]:
@@ -135,41 +192,13 @@ class Routed(Objective):
             )
         return self._programs[function]
 
-    def _run(self, function: Callable[..., Any], values: Vector, *more: Any, order: int = 1) -> Any:
-        program = self._program(function, order, *more)
-        return program(replace(self._core, distances=self._routed(values, order)[0]), values, *more)
 
+class Rough(Routed):
+    """For the first steps of a search, which go on while the exact Hessian's program compiles."""
 
-def _with_logs(values: Array, core: RoutedCore) -> tuple[Array, Array]:
-    logs = core.logs(values)
-    return core.assembly.log_likelihood(logs, values), logs
-
-
-def _value_and_gradient(core: RoutedCore, values: Array) -> Any:
-    return jax.value_and_grad(_with_logs, has_aux=True)(values, core)
-
-
-def _curvature(core: RoutedCore, values: Array, along: Array) -> Array:
-    return jax.jvp(jax.grad(core.log_likelihood), (values,), (along,))[1]
-
-
-def _outer_hessian(assembly: Assembly, logs: Array, values: Array) -> Array:
-    """Right for the coefficients that enter no integral, such as each session's level of density."""
-    return jax.hessian(assembly.log_likelihood, 1)(logs, values)
-
-
-def _slope(core: RoutedCore, values: Array, along: Array) -> Array:
-    return jax.jvp(core.logs, (values,), (along,))[1]
-
-
-def _log_chances(core: RoutedCore, values: Array, number: Array) -> Array:
-    piece = jax.tree.map(lambda stack: stack[number], core.pieces)
-    return core.log_chances(piece, *core.distances.at(values), values)
-
-
-def _chances(core: RoutedCore, values: Array, number: Array) -> tuple[Array, Array]:
-    return jacobian_by_column(lambda at: jnp.exp(_log_chances(core, at, number)[0]), values)
-
-
-def _integrands(core: RoutedCore, values: Array, number: Array) -> Array:
-    return _log_chances(core, values, number) + core.cells.log_mass(core.pieces.tile[number], values)
+    def hessian(self, values: Vector) -> Floats:
+        """From differences of the gradient, with the paths held and their lengths linear."""
+        held, gradient = self._routed(values, 1)[0], self._evaluated(values).gradient
+        moved = [self._evaluate(values + _DIFFERENCE * step, held).gradient for step in self._unit]
+        hessian = (np.array(moved) - gradient) / _DIFFERENCE
+        return (hessian + hessian.T) / 2

@@ -20,6 +20,7 @@ from secrjax.spatial.terms.assembly import FIRST_HISTORY, SEEN, Assembly
 from secrjax.spatial.terms.engine import Floats
 
 _MOST_WIDENINGS = 6
+_ROUGH_ERROR = 3e-3
 _ROOM = 2.0
 """How much farther a log integral may lie below its bound at other points than at the first."""
 
@@ -73,7 +74,7 @@ class Planner:
         """
         if self.design.compute.full_sum:
             return self.everything()
-        least = self.least_for(ERROR_BOUND / 1000)
+        least = self._least_for(ERROR_BOUND / 1000)
         for widenings in range(_MOST_WIDENINGS + 1):
             plan, error = self._plan_within(least, points, margin, logs, order)
             if error <= ERROR_BOUND / 2 or np.isinf(plan.limit):
@@ -81,7 +82,11 @@ class Planner:
             least -= min(np.log(4 * error / ERROR_BOUND), 20) if widenings < _MOST_WIDENINGS - 1 else np.inf
         return plan
 
-    def least_for(self, error: float) -> float:
+    def rough_plan(self, values: Vector, margin: float) -> Plan:
+        """One for the first steps of a search, whose error is not checked."""
+        return self._plan_within(self._least_for(_ROUGH_ERROR), [values], margin, None, 1)[0]
+
+    def _least_for(self, error: float) -> float:
         """The log hazard that, missed at every detector by every animal, comes to this error."""
         exposure = max(one.exposure.sum() for one in self.blocks)
         return float(np.log(error / (max(len(self.catch.unit), 1) * exposure)))
