@@ -16,6 +16,7 @@ from secrjax.closed.core import Capture, ClosedCore, Logits, RandomTimeCore, Uns
 from secrjax.closed.design import ClosedDesign
 from secrjax.closed.expected import expected_counts
 from secrjax.closed.patterns import Patterns
+from secrjax.closed.pieces import cut
 from secrjax.closed.scores import log_never, unidentified_sessions
 from secrjax.closed.simulate import MOST_ANIMALS, loss_rates, replicate
 from secrjax.data.histories import Histories
@@ -29,7 +30,8 @@ from secrjax.errors import DataError, FitWarning, LimitError, ModelError, listin
 from secrjax.estimation import tables
 from secrjax.estimation.delta import value_of
 from secrjax.estimation.estimate import Estimate
-from secrjax.estimation.objective import Objective
+from secrjax.estimation.objective import Autodiff, Core, Objective
+from secrjax.estimation.pieces import Pieces, Piecewise, piece_length
 from secrjax.estimation.problem import Problem
 from secrjax.runtime.devices import Compute
 from secrjax.runtime.programs import run
@@ -62,6 +64,10 @@ class ClosedProblem(Problem):
             )
         if not self.parameters.size:
             raise ModelError("Every parameter is fixed, so there is nothing to fit; free one of them.")
+        # Under a log link the rows of zeros that pad a replicate's pieces would be certain captures.
+        apart = not design.full and self.parameters["p"].link.name == "logit"
+        entries = design.occasions * len(design.classes)
+        self.piece = piece_length(len(self.patterns), entries, compute) if apart else None
         self._check_size()
         self._released = self.patterns.released
 
@@ -80,9 +86,8 @@ class ClosedProblem(Problem):
                 )
             width += 4 * ways
         entries = _length(len(self.patterns)) * len(design.classes) * width + 2 * design.matrix[..., 0].size
-        self.compute.require_memory(
-            16.0 * entries * (self.parameters.size + 1), "The information matrix", "Use a simpler model"
-        )
+        copies = 1 if self.piece else self.parameters.size + 1
+        self.compute.require_memory(16.0 * entries * copies, "The information matrix", "Use a simpler model")
 
     @property
     def kind(self) -> str:
@@ -95,7 +100,16 @@ class ClosedProblem(Problem):
         ]
         return f"closed population, {', '.join(details)}"
 
-    def core(self, near: NDArray[np.float64] | None = None) -> ClosedCore:
+    def core(self, near: NDArray[np.float64] | None = None) -> Core:
+        whole = self._whole()
+        return cut(whole, len(self.patterns), self.piece, self.compute) if self.piece else whole
+
+    def objective(self, near: Vector) -> Objective:
+        if isinstance(core := self.core(), Pieces):
+            return Piecewise(core, self.parameters.size, self.compute)
+        return Autodiff(core, self.parameters.size, self.compute.local_device)
+
+    def _whole(self) -> ClosedCore:
         design, patterns, capture = self.design, self.patterns, self.parameters["p"]
         rows = design.rows(patterns.profile, patterns.caught)
         by_history = {
@@ -130,7 +144,7 @@ class ClosedProblem(Problem):
 
     def evaluate(self, function: Any, values: Vector) -> NDArray[np.float64]:
         """`function` of the core and these coefficients."""
-        return run(function, self.core(), values, device=self.compute.local_device)
+        return run(function, self._whole(), values, device=self.compute.local_device)
 
     def history_of_animal(self) -> NDArray[np.intp]:
         return np.repeat(self.patterns.of_row, self.data.frequency[self.data.frequency > 0])

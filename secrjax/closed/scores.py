@@ -16,6 +16,7 @@ from secrjax.estimation.estimate import loads_on
 MOST_PROFILES_PROBED = 400
 _RANK_TOLERANCE = 1e-11
 _LOADING = 1e-5
+_ENTRIES_AT_ONCE = 2**18
 
 
 def log_joint(
@@ -35,15 +36,22 @@ def log_joint(
     outcome = partial(_log_outcome, parameter.link.name, kinds[:, None] % 2 > 0)
     outcomes = through(outcome, matrix @ values + parameter.offset, matrix)
     trials = scipy.sparse.coo_array((np.ones(len(trial)), (history, trial)), (len(profile), len(kinds)))
-    logits = moved(design.class_logits[0] @ values + design.class_logits[1], design.class_logits[0])
-    weights = (logits - log_sum_exp(logits, 1)[:, None])[profile]
+    used, place = np.unique(profile, return_inverse=True)
+    classes = design.class_logits[0][used]
+    logits = moved(classes @ values + design.class_logits[1], classes)
+    weights = (logits - log_sum_exp(logits, 1)[:, None])[place]
     return weights + (trials @ outcomes.reshape(len(kinds), -1)).reshape(weights.shape)
 
 
-def log_never(design: ClosedDesign, values: Vector) -> Moved:
-    """log(1 - p*) for each profile."""
-    at_risk = np.arange(design.occasions) < design.length[:, None]
-    return log_sum_exp(log_joint(design, values, np.arange(len(at_risk)), at_risk & False, at_risk), 1)
+def log_never(design: ClosedDesign, values: Vector, profiles: Indices | None = None) -> Moved:
+    """log(1 - p*) for each of these profiles, or for all; a few at a time, as the derivatives are bulky."""
+    profiles = np.arange(len(design.length)) if profiles is None else profiles
+    step = max(_ENTRIES_AT_ONCE // (design.occasions * len(design.classes) * (len(values) + 1)), 1)
+    parts = []
+    for some in np.split(profiles, range(step, len(profiles), step)):
+        at_risk = np.arange(design.occasions) < design.length[some, None]
+        parts.append(log_sum_exp(log_joint(design, values, some, at_risk & False, at_risk), 1))
+    return np.concatenate(parts)
 
 
 def _log_outcome(link: str, hit: NDArray[np.bool_], linked: Any) -> Any:
@@ -71,19 +79,18 @@ def unidentified_sessions(design: ClosedDesign, values: Vector, released: bool) 
     caught = np.vstack([np.pad(block, ((0, 0), (0, design.occasions - block.shape[1]))) for block in blocks])
     end = design.length[profile] if released else caught.argmax(axis=1) + 1
     at_risk = np.arange(design.occasions) < end[:, None]
-    never, joint = log_never(design, values), log_joint(design, values, profile, caught, at_risk)
+    never, joint = log_never(design, values, probed), log_joint(design, values, profile, caught, at_risk)
+    ever = np.log(-np.expm1(never))[np.searchsorted(probed, profile)]
     known = np.arange(-1, design.classes.n_finite if design.classes.hcov else 0)
     scores = [
-        with_jacobian(log_sum_exp(joint[:, possible], 1) - np.log(-np.expm1(never))[profile])[1]
+        with_jacobian(log_sum_exp(joint[:, possible], 1) - ever)[1]
         for possible in design.classes.possible(known)
     ]
     triangle = np.linalg.qr(np.vstack(scores), mode="r")
     _, strengths, directions = np.linalg.svd(triangle)
     free = directions[(strengths > _RANK_TOLERANCE * max(strengths[0], 1.0)).sum() :]
     varies = loads_on(with_jacobian(never)[1], free.T, _LOADING)
-    return [
-        design.sessions[session] for session in np.unique(design.profiles.session[probed[varies[probed]]])
-    ]
+    return [design.sessions[session] for session in np.unique(design.profiles.session[probed[varies]])]
 
 
 def _probes(occasions: int, count: int, released: bool, rng: np.random.Generator) -> NDArray[np.bool_]:
