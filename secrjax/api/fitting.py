@@ -11,6 +11,7 @@ from secrjax.data.histories import Histories
 from secrjax.estimation.likelihood import Likelihood
 from secrjax.estimation.search import solve
 from secrjax.runtime.memory import shrinking
+from secrjax.runtime.status import status
 
 if TYPE_CHECKING:
     from secrjax.closed.fit import ClosedFit
@@ -39,7 +40,8 @@ def fit(data: Capthist | Histories, *formulas: str | Model, mask: Any = None, **
     """
     began = time.perf_counter()
     model, compute = split_options(formulas, options)
-    result = shrinking(lambda own: solve(make_problem(data, model, own, mask), began=began), compute)
+    with status("Fitting"):
+        result = shrinking(lambda own: solve(make_problem(data, model, own, mask), began=began), compute)
     for doubt in result.doubts:
         warnings.warn(doubt, stacklevel=2)
     return make_fit(result)

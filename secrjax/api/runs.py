@@ -21,6 +21,7 @@ from secrjax.estimation.solution import Solution
 from secrjax.results.fit import Fit, solution_of
 from secrjax.runtime.devices import Compute
 from secrjax.runtime.memory import shrinking
+from secrjax.runtime.status import status
 from secrjax.runtime.tasks import spread
 
 MOST_MODELS = 10_000
@@ -124,7 +125,8 @@ def _fit_one(data: Any, model: Model, compute: Compute, mask: Any, donor: Soluti
         problem = make_problem(data, model, own, mask)
         return solve(problem, embed(donor, problem) if donor else None, began)
 
-    return make_fit(shrinking(attempt, compute))
+    with status("Fitting"):
+        return make_fit(shrinking(attempt, compute))
 
 
 def _doubts(outcome: Fit | Exception) -> Iterator[FitWarning]:

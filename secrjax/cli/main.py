@@ -1,6 +1,8 @@
 """The `secrjax` command. Each subcommand imports what it needs, so that `--help` loads no JAX."""
 
+import atexit
 import functools
+import gc
 import io
 import sys
 import warnings
@@ -11,8 +13,10 @@ from typing import Any
 import click
 
 import secrjax
+from secrjax.cli.interrupt import interruptible
 from secrjax.cli.status import BAD_INPUT
 from secrjax.errors import SecrjaxError
+from secrjax.runtime.startup import importing
 
 _file = click.Path(path_type=Path)
 _json = click.option(
@@ -32,7 +36,7 @@ def _command(function: Callable[..., int]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def guarded(**options: Any) -> None:
-        with warnings.catch_warnings():
+        with interruptible(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
             try:
                 sys.exit(function(**options))
@@ -47,6 +51,7 @@ def _command(function: Callable[..., int]) -> Callable[..., None]:
 @click.version_option(secrjax.__version__, prog_name="secrjax")
 def main() -> None:
     """Estimate animal density and abundance by capture-recapture."""
+    atexit.register(gc.freeze)  # or Python would search all the libraries' objects for garbage as it ends
     # On Windows, output sent to a file is in a code page that lacks most of the world's letters.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -75,7 +80,8 @@ def fit(analysis: Path, as_json: bool, out: Path | None, workers: int, **compute
 
     Exit status: 0; 1 if a model failed (the others are still reported); 2 for bad input.
     """
-    from secrjax.cli.fit import run
+    with importing():
+        from secrjax.cli.fit import run
 
     return run(analysis, as_json, out, workers, compute)
 
@@ -85,7 +91,8 @@ def fit(analysis: Path, as_json: bool, out: Path | None, workers: int, **compute
 @_command
 def check(analysis: Path) -> int:
     """List every problem in an ANALYSIS file and its data, and summarise the survey."""
-    from secrjax.cli.check import run
+    with importing():
+        from secrjax.cli.check import run
 
     return run(analysis)
 
@@ -105,7 +112,8 @@ def init(
     analysis: Path, captures: Path | None, traps: Path | None, histories: Path | None, detector: str | None
 ) -> int:
     """Write a commented ANALYSIS file (default: analysis.toml) for your own data."""
-    from secrjax.cli.init import run
+    with importing():
+        from secrjax.cli.init import run
 
     return run(analysis, captures, traps, histories, detector)
 
@@ -120,7 +128,8 @@ def init(
 @_command
 def study(config: Path, as_json: bool, replicates: int | None, workers: int, **compute: Any) -> int:
     """Run the simulation study of a CONFIG file: bias, mean standard error and coverage."""
-    from secrjax.cli.study import run
+    with importing():
+        from secrjax.cli.study import run
 
     return run(config, as_json, replicates, workers, compute)
 
@@ -138,6 +147,7 @@ def study(config: Path, as_json: bool, replicates: int | None, workers: int, **c
 @_command
 def benchmark(device: str, cells: int) -> int:
     """Check a GPU's answers and speed against this machine's CPU, on a simulated survey."""
-    from secrjax.cli.benchmark import run
+    with importing():
+        from secrjax.cli.benchmark import run
 
     return run(device, cells)

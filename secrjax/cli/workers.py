@@ -1,6 +1,7 @@
 """Processes for `--workers`."""
 
 import multiprocessing
+import signal
 import sys
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
@@ -25,6 +26,7 @@ def executor_for(workers: int) -> AbstractContextManager[Executor | None]:
 
 
 def _sit_down(seated: Any, workers: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command itself ends its workers
     with seated.get_lock():
         take_seat(Seat(seated.value, workers))
         seated.value += 1

@@ -14,6 +14,7 @@ from secrjax.design.matrix import Penalty
 from secrjax.design.parameters import Vector
 from secrjax.estimation.bfgs import FLAT, Maximum, climb
 from secrjax.estimation.objective import Objective
+from secrjax.runtime.status import doing, evaluated
 
 MOST_UPDATES = 20
 SETTLED = 0.03
@@ -29,11 +30,13 @@ class Penalised(Objective):
 
     def value_and_gradient(self, values: Vector) -> tuple[float, Vector]:
         value, gradient = self.objective.value_and_gradient(values)
+        evaluated(value)
         pull = self.penalty @ values
         return value - float(values @ pull) / 2, gradient - pull
 
     def hessian(self, values: Vector) -> NDArray[np.float64]:
-        return self.objective.hessian(values) - self.penalty
+        with doing("finding the curvature"):
+            return self.objective.hessian(values) - self.penalty
 
     def holds_at(self, values: Vector) -> bool:
         return self.objective.holds_at(values)

@@ -4,7 +4,7 @@ import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -15,9 +15,12 @@ import numpy as np
 from secrjax.errors import LimitError
 from secrjax.runtime import disk
 from secrjax.runtime.identity import describe
+from secrjax.runtime.status import doing
 from secrjax.runtime.traffic import counted
 
 MOST_IN_MEMORY = 96
+_PATIENCE = 0.2
+"""Seconds of one wait. On Windows, Ctrl-C cannot break into a wait that has no end."""
 
 _QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 _ONE_OF_SEVERAL = _QUICK_TO_COMPILE | {"xla_cpu_parallel_codegen_split_count": 1}
@@ -81,15 +84,22 @@ class Program:
 
     def start(self, *arguments: Any) -> Any:
         """The results, left on the device, which may still be at work on them."""
-        compiled = self._future.result()
+        compiled = self._compiled()
         with jax.enable_x64(True), _within_memory(), counted(calls=1, sent=arguments):
             return compiled(*arguments)
 
     @property
     def memory(self) -> int:
         """The bytes that one call needs on a device, by the compiler's own account."""
-        use = self._future.result().memory_analysis()
+        use = self._compiled().memory_analysis()
         return int(use.temp_size_in_bytes + use.argument_size_in_bytes + use.output_size_in_bytes)
+
+    def _compiled(self) -> Any:
+        if not self._future.done():
+            with doing("compiling"):
+                while not wait([self._future], _PATIENCE).done:
+                    pass
+        return self._future.result()
 
 
 def fetch(results: Any) -> Any:

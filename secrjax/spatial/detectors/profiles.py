@@ -1,7 +1,6 @@
 """Detection functions tabulated on the host, for simulating searches and looking beyond their masks."""
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from secrjax.data.shapes import Floats
 from secrjax.design.rows import Indices
@@ -20,7 +19,7 @@ class Profiles:
         self._log_hazard = design.log_hazard(np.exp(_LOG_RADII), linked[:, None])
         self._intercept = design.kernel.links[0].inverse(linked[:, 0])
         by_area = 2 * np.pi * np.exp(self._log_hazard + 2 * _LOG_RADII)
-        self._within = cumulative_trapezoid(by_area, dx=_STEP, initial=0)
+        self._within = _STEP * (by_area.cumsum(axis=1) - (by_area[:, :1] + by_area) / 2)
         self._ceiling = np.maximum.accumulate(self._log_hazard[:, ::-1], axis=1)[:, ::-1]
 
     def extent(self, is_area: bool) -> Floats:
