@@ -40,7 +40,7 @@ name = "null"    # constant density and detection
 # [[model]]
 # name = "trap-response"
 # formulas = ["g0 ~ b"]         # b: caught before. Others: t, T, bk, h2, session, Session, covariates
-# detectfn = "HR"               # HN (the default), EX, HR, HHN, HEX or HHR
+# detectfn = "HR"               # HN (the default), EX, HR, HHN, HEX, HHR and others
 
 # [[model]]                     # every combination of these
 # combine = {{ g0 = ["1", "b", "T"], sigma = ["1", "h2"] }}

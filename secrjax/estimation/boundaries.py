@@ -99,7 +99,7 @@ def ending(problem: Problem, estimate: Estimate) -> Ending:
             outwards.append(rows[moving])
             depths.append(np.abs(own[chosen][moving]))
             far.append(name)
-            if np.isinf(np.where(own[chosen][moving] > 0, *one.link.range[::-1])).any():
+            if np.isinf(one.link.inverse(np.inf * own[chosen][moving])).any():
                 endless.append(name)
     endless += [name for name in problem.endless(estimate) if name not in endless]
     moved = np.vstack([*outwards, *normals.values()]) @ flat

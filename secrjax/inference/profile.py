@@ -45,7 +45,7 @@ def profile_interval(
     limits = quantity.link.inverse(
         np.array([profile.limit(side, normal_quantile(level)) for side in (-1, 1)])
     )
-    limits = limits.clip(*range_of(problem, quantity))
+    limits = np.sort(limits).clip(*range_of(problem, quantity))
     lower, upper = limits + np.broadcast_to(quantity.shift, len(quantity.rows))[row]
     return float(lower), float(upper)
 
@@ -86,7 +86,7 @@ class Profile:
 
         with np.errstate(divide="ignore"):
             walls = self._quantity.link.forward(np.array(range_of(self._problem, self._quantity), float))
-        ends = np.clip(self._ends(), walls[0] + TOUCHING / 10, walls[1] - TOUCHING / 10).tolist()
+        ends = np.clip(self._ends(), walls.min() + TOUCHING / 10, walls.max() - TOUCHING / 10).tolist()
         inside, stride = self.centre, float(np.fmin(1.05 * quantile * self._se, self._unit))
         while side * (ends[side > 0] - inside) > 0:
             outside = float(np.clip(inside + side * stride, *ends))

@@ -43,7 +43,7 @@ def detection_function(
         )
         distance = float(ladder.index[ladder >= 0.01 * ladder.max()].max())
     table = fit.detection_function(np.linspace(0, distance, 120), newdata)
-    probability = "g0" in solution_of(fit).problem.parameters
+    probability = "lambda0" not in solution_of(fit).problem.parameters
     ax = labelled(
         ax,
         "Distance from activity centre (m)",
@@ -80,7 +80,7 @@ def profile(
     shift = np.ravel(quantity.shift)[0]
     curve = Profile(solution_of(fit).problem, solution_of(fit).estimate, quantity, 0)
     with np.errstate(divide="ignore"):
-        reaches = quantity.link.forward(limits - shift) - curve.centre
+        reaches = np.sort(quantity.link.forward(limits - shift)) - curve.centre
     if not np.isfinite(reaches).any():
         raise FitError(f"The profile of {name} is flat on both sides.")
     reaches = np.where(np.isfinite(reaches), 1.25 * reaches, np.array([-3, 3]))

@@ -7,9 +7,12 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 
-from secrjax.data.capthist import Capthist, Session
+from secrjax.data.capthist import Capthist, Session, whereabouts
 from secrjax.data.mask import Mask
+from secrjax.data.shapes import outlines
 from secrjax.data.traps import Traps
 from secrjax.design.rows import levels_of
 from secrjax.errors import ModelError, choice
@@ -26,30 +29,27 @@ _VARIABLES = {
 
 
 def captures(survey: Capthist | Traps, session: object = None, *, ax: Axes | None = None) -> Axes:
-    """Detectors, with circles whose area is the number of detections, and animals' moves between them."""
+    """Detectors, with circles whose area is the number of detections, and animals' moves between them.
+
+    Each find of a search is a dot on its polygon or transect.
+    """
     if not isinstance(survey, Capthist | Traps):
         raise ModelError(f"This plot takes a Capthist or Traps, not a {type(survey).__name__}.")
     ax = map_axes(ax)
     if isinstance(survey, Traps):
         return _detectors(ax, survey)
     own = _session(ax, survey, session)
-    animal, _, detector, count = own.detections.T
-    xy = own.traps.xy[detector]
-    moved = (np.diff(animal) == 0) & (np.diff(detector) != 0)
+    animal, xy, _ = whereabouts(own)
+    moved = (np.diff(animal) == 0) & np.diff(xy, axis=0).any(axis=1)
     moves = np.stack([xy[:-1], xy[1:]], axis=1)[moved]
     ax.add_collection(LineCollection(list(moves), colors=ORANGE, linewidths=0.8, alpha=0.7, label="move"))
-    totals = np.bincount(detector, count, len(own.traps))
-    largest = min(250, 18_000 / len(own.traps))
-    label = f"detections (largest: {totals.max():g})"
-    ax.scatter(
-        own.traps.xy[:, 0],
-        own.traps.xy[:, 1],
-        s=largest * totals / max(totals.max(), 1),
-        color=BLUE,
-        alpha=0.5,
-        linewidths=0,
-        label=label,
-    )
+    if (points := _points(own.traps)).any():
+        totals = np.bincount(own.detections[:, 2], own.detections[:, 3], len(own.traps))[points]
+        sizes = min(250, 18_000 / len(totals)) * totals / max(totals.max(), 1)
+        label = f"detections (largest: {totals.max():g})"
+        ax.scatter(*own.traps.xy[points].T, s=sizes, color=BLUE, alpha=0.5, linewidths=0, label=label)
+    if own.positions is not None:
+        ax.scatter(*own.positions.T, s=7, color=BLUE, linewidths=0, label="find", zorder=4)
     return _legend(_detectors(ax, own.traps))
 
 
@@ -224,10 +224,41 @@ def _detectors(ax: Axes, traps: Traps, outlined: bool = False) -> Axes:
     style: dict[str, Any] = {"marker": "+", "color": GREY, "linewidths": 0.8}
     if outlined:
         style = {"marker": "o", "facecolors": "white", "edgecolors": "black", "linewidths": 0.3}
-    ax.scatter(
-        traps.xy[:, 0], traps.xy[:, 1], s=size * (0.6 if outlined else 1), label="detector", zorder=3, **style
-    )
+    if (points := _points(traps)).any():
+        ax.scatter(
+            *traps.xy[points].T, s=size * (0.6 if outlined else 1), label="detector", zorder=3, **style
+        )
+    if traps.shapes:
+        _shapes(ax, traps, outlined)
     return ax
+
+
+def _points(traps: Traps) -> np.ndarray:
+    return np.array([shape is None for shape in traps.shapes or [None] * len(traps)])
+
+
+def _shapes(ax: Axes, traps: Traps, outlined: bool) -> None:
+    """Over an image they are white, and polygons are left open."""
+    ground = outlines(traps.xy, traps.shapes or ())
+    rings, lines = (
+        [
+            path
+            for own, area in zip(ground.paths, ground.is_area, strict=True)
+            if area == wanted
+            for path in own
+        ]
+        for wanted in (True, False)
+    )
+    colour = "white" if outlined else GREY
+    if rings:
+        whole = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
+        fill = "none" if outlined else "#00000012"
+        ax.add_patch(
+            PathPatch(whole, facecolor=fill, edgecolor=colour, linewidth=0.8, label="polygon", zorder=1)
+        )
+    if lines:
+        ax.add_collection(LineCollection(lines, colors=colour, linewidths=1.2, label="transect", zorder=1))
+    ax.autoscale_view()
 
 
 def _legend(ax: Axes) -> Axes:

@@ -5,6 +5,8 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
+from secrjax.data.capthist import Capthist, types_in
+from secrjax.data.detector_types import SEARCHES
 from secrjax.estimation.tables import COLUMNS, readable, row_labels
 from secrjax.report.results import Results
 from secrjax.results.fit import Fit, results_of, solution_of
@@ -21,6 +23,10 @@ _MEANINGS = {
     "sigma": ("The scale of movement (sigma)", " m"),
     "noneuc": ("The resistance to movement (noneuc)", ""),
     "z": ("The shape of the detection function (z)", ""),
+    "w": ("The distance at which detection begins to fall (w)", " m"),
+    "beta0": ("The strength of a signal at its source (beta0)", ""),
+    "beta1": ("The change in a signal with each metre (beta1)", ""),
+    "sdS": ("The standard deviation of a signal (sdS)", ""),
     "pmix": ("The proportion in each class (pmix)", ""),
     "N": ("The size of the population (N)", " animals"),
     "p": ("The chance of capture on one occasion (p)", ""),
@@ -44,7 +50,20 @@ _MEANINGS_IN_A_FAMILY = {
     ("robust", "gamma_prime"): ("The chance of staying away for another period (gamma_prime)", ""),
 }
 _SPARSE = 0.1  # animals per hectare, below which density is given per square kilometre
-_SHAPES = {"HN": "half-normal", "EX": "exponential", "HR": "hazard-rate"}
+_SHAPES = {
+    **dict.fromkeys(("HN", "HHN"), "half-normal"),
+    **dict.fromkeys(("EX", "HEX"), "exponential"),
+    **dict.fromkeys(("HR", "HHR"), "hazard-rate"),
+    **dict.fromkeys(("ANN", "HAN"), "annular normal"),
+    **dict.fromkeys(("CG", "HCG"), "cumulative gamma"),
+    "CHN": "compound half-normal",
+    "WEX": "flat-topped exponential",
+    "CLN": "cumulative lognormal",
+    "HVP": "variable-power",
+    "SS": "signal-strength",
+    "SSS": "spherically spreading signal-strength",
+}
+_OF_A_SEARCH = "The expected number of finds from one unit of effort over an animal's whole range (lambda0)"
 
 
 def plain_words(fit: Fit) -> list[str]:
@@ -67,6 +86,11 @@ def plain_words(fit: Fit) -> list[str]:
             unit = " animals per kilometre"
         elif name in ("D", "D_total", "D_mean") and own["estimate"].max() < _SPARSE:
             own, unit = own.assign(**(100 * own[COLUMNS])), " animals per km²"
+        types = set(types_in(fit.data)) if isinstance(fit.data, Capthist) else set()
+        if "signal" in types:
+            unit = unit.replace("animals", "sounds")
+        if name == "lambda0" and types & set(SEARCHES):
+            meaning = _OF_A_SEARCH if types <= set(SEARCHES) else "The rate of detection (lambda0)"
         if len(own) > MOST_VALUES_IN_WORDS:
             sentences.append(
                 f"{meaning} ranges from {_number(own['estimate'].min())} to "
@@ -98,7 +122,7 @@ def methods(results: Results) -> str:
     spatial = [fit for fit in fits if fit.model.family == "spatial"]
     sentences = []
     if spatial:
-        shapes = sorted({_SHAPES.get(str(fit.model.detectfn)[-2:], "user-defined") for fit in spatial})
+        shapes = sorted({_SHAPES.get(str(fit.model.detectfn), "user-defined") for fit in spatial})
         masks = cast(SpatialProblem, solution_of(spatial[0]).problem).design.masks
         mask = masks[0]
         reach = f" within {mask.buffer:g} m of a detector" if mask.buffer else ""
@@ -112,6 +136,7 @@ def methods(results: Results) -> str:
             f"{results.data.detector} detectors and the {' or '.join(shapes)} detection function. The "
             f"likelihood was integrated over cells of {mask.spacing:g} m{reach}{size}."
         )
+        sentences += _detectors_in_words(results.data)
         sentences += dict.fromkeys(filter(None, map(_distance_in_words, spatial)))
     if families := sorted({fit.model.family for fit in fits} - {"spatial"}):
         sentences.append(
@@ -119,7 +144,7 @@ def methods(results: Results) -> str:
         )
     sentences.append(
         "Models were fitted by maximum likelihood, with derivatives by automatic differentiation. Standard "
-        "errors come from the exact information matrix and the delta method; intervals are Wald intervals "
+        "errors come from the observed information matrix and the delta method; intervals are Wald intervals "
         "on the link scale"
         + (
             ", except that those of N under the full closed likelihood are profile intervals."
@@ -130,6 +155,24 @@ def methods(results: Results) -> str:
     if len(fits) > 1:
         sentences.append("Models with the same kind of likelihood were compared by AIC.")
     return " ".join(sentences)
+
+
+def _detectors_in_words(data: Capthist) -> list[str]:
+    types, threshold = set(types_in(data)), data.sessions[0].traps.threshold
+    sentences = []
+    if types & set(SEARCHES):
+        sentences.append(
+            "The position of each find entered the likelihood (Royle and Young 2008; Efford 2011)."
+        )
+    if "capped" in types:
+        sentences.append("Competition for capped detectors was approximated by its expectation.")
+    if threshold is not None:
+        sentences.append(
+            f"Signals of {threshold:g} or more were detections, and their strengths entered the likelihood "
+            "(Efford, Dawson and Borchers 2009). Density is that of sounds, not of the animals that made "
+            "them."
+        )
+    return sentences
 
 
 def _is_linear(fit: Fit) -> bool:

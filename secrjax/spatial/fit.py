@@ -184,7 +184,10 @@ class SpatialFit(Fit):
         masks = {id(mask): mask for mask in self._problem.design.masks}
         cells = repr(self._problem.design.masks[0]) if len(masks) == 1 else f"{len(masks)} masks"
         metres = "metres" if self._problem.smooth else "metres where noneuc is 1"
-        return [*super()._headline(), f"{cells}; D in {self._unit}, sigma in {metres}"]
+        units = f"D in {self._unit}, sigma in {metres}"
+        if "signal" in self._problem.design.detectors:
+            units = "D in sounds per hectare, beta1 per metre"
+        return [*super()._headline(), f"{cells}; {units}"]
 
     def _units(self, session: int | None, group: str | None) -> Indices:
         """Those of one session, or of all; and of one group, or of all."""

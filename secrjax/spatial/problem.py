@@ -119,7 +119,8 @@ class SpatialProblem(Problem):
 
     def objective(self, near: Vector) -> Objective:
         objective = self.engine.objective(near)
-        objective.smooth &= self.smooth
+        kinked = self.model.detectfn == "WEX" and not self.parameters["w"].fixed
+        objective.smooth &= self.smooth and not kinked
         return objective
 
     def rough_core(self, near: NDArray[np.float64]) -> Core | None:
@@ -226,7 +227,7 @@ class SpatialProblem(Problem):
     def review(self, estimate: Estimate, objective: Objective) -> list[FitWarning]:
         searched = any(one.traps.shapes for one in self.data.sessions)
         doubts = review.mask_doubts(self.engine, estimate, seen_by_searches if searched else None)
-        doubts += assorted_doubts(self.design, estimate.values)
+        doubts += assorted_doubts(self.design, estimate.values, self.data.n_detections)
         doubts += map(FitWarning, self.cautions())
         doubts += trend_doubts(self.parameters, [session.name for session in self.data.sessions])
         if (

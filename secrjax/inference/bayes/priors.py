@@ -16,7 +16,7 @@ from secrjax.errors import ModelError, choice
 from secrjax.estimation.solution import Solution
 from secrjax.runtime.identity import Pinned
 
-MEAN_SD = {"logit": 3.0, "log": 10.0, "identity": 1000.0}
+MEAN_SD = {"logit": 3.0, "log": 10.0, "neglog": 10.0, "identity": 1000.0}
 EFFECT_SD = 2.5
 UNITLESS = ("f", "z")
 """Recruitment and the hazard rate's shape. The likelihood stays finite as the one goes to 0 and the other

@@ -5,10 +5,11 @@ from typing import cast
 import numpy as np
 
 from secrjax.data.buffer import detector_spacing
-from secrjax.data.detector_types import POLYGONS, TRANSECTS, in_words
+from secrjax.data.detector_types import POLYGONS, SEARCHES, TRANSECTS, in_words
 from secrjax.data.shapes import Floats, outlines
 from secrjax.design.parameters import Vector
 from secrjax.errors import FitWarning, MaskWarning
+from secrjax.spatial.detectors.fineness import FINEST, MOST_ERROR, quadrature_error, usual_rule
 from secrjax.spatial.detectors.profiles import Profiles
 from secrjax.spatial.detectors.rings import Rings, Rule
 from secrjax.spatial.model.design import SpatialDesign
@@ -18,8 +19,10 @@ _COARSEST_FOR_SOUNDS = 1.5
 """The widest spacing, in the distance over which a signal falls by one sd."""
 
 
-def assorted_doubts(design: SpatialDesign, values: Vector) -> list[FitWarning]:
+def assorted_doubts(design: SpatialDesign, values: Vector, detections: int) -> list[FitWarning]:
     doubts = _unlike_units(design)
+    if design.detectors.keys() & set(SEARCHES):
+        doubts += _too_sharp(design, values, detections)
     if "signal" in design.detectors:
         doubts += _blurred_sounds(design, values)
     if "capped" in design.detectors:
@@ -62,6 +65,15 @@ def _unlike_units(design: SpatialDesign) -> list[FitWarning]:
             'point for one and over a whole range for another. Give each its own, as in "lambda0 ~ kind".'
         )
     ]
+
+
+def _too_sharp(design: SpatialDesign, values: Vector, detections: int) -> list[FitWarning]:
+    error = quadrature_error(design, usual_rule(design, FINEST), values, detections)
+    message = (
+        "The detection function has so sharp an edge that its integrals over the shapes may put the log "
+        f"likelihood out by {error:.1g}. Fix its shape at a milder value, or use another function."
+    )
+    return [FitWarning(message)] * (error > 100 * MOST_ERROR)
 
 
 def _blurred_sounds(design: SpatialDesign, values: Vector) -> list[FitWarning]:
