@@ -48,23 +48,28 @@ class Maximum:
         )
 
 
-def maximise(objective: Objective, start: Vector, hessian: NDArray[np.float64] | None = None) -> Maximum:
+def maximise(
+    objective: Objective,
+    start: Vector,
+    hessian: NDArray[np.float64] | None = None,
+    until: Callable[[Maximum], bool] | None = None,
+) -> Maximum:
     """Climb from `start` until the exact Hessian confirms a maximum, or no more is gained."""
     tolerance = TOLERANCE if objective.smooth else TOLERANCE_AMONG_KINKS
-    best = climb(objective, start, hessian, 0.8 * tolerance)
+    best = climb(objective, start, hessian, 0.8 * tolerance, until=until)
     for _ in range(MOST_ROUNDS):
         best = Maximum(best.values, best.value, best.gradient, objective.hessian(best.values))
-        if not np.isfinite(best.scaled_gradient) or not len(start):
+        if not np.isfinite(best.scaled_gradient) or not len(start) or (until and until(best)):
             return best
         curvature, directions = np.linalg.eigh(-best.hessian)
         # On a ridge, or on the way to a boundary, the curvature is of the size of the gradient.
         doubtful = ((curvature > FLAT / 10) & (curvature < 10 * np.linalg.norm(best.gradient))).any()
         if curvature[0] < -FLAT and best.scaled_gradient <= tolerance:
-            further = climb(objective, best.values + 0.2 * directions[:, 0], best.hessian)
+            further = climb(objective, best.values + 0.2 * directions[:, 0], best.hessian, until=until)
             gained = further.value > best.value + 1e-9
         elif best.scaled_gradient > tolerance or doubtful:
             closer = tolerance / (100 if objective.smooth else 3)
-            further = climb(objective, best.values, best.hessian, closer, best)
+            further = climb(objective, best.values, best.hessian, closer, best, until)
             gained = further.value > best.value or further.scaled_gradient < best.scaled_gradient / 2
         else:
             return best

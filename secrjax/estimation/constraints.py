@@ -24,7 +24,7 @@ TOUCHING = 1e-6
 """A wall that is nearer than this has been reached."""
 _MARGIN = 1e-9
 """How far inside a wall the search stays, as a likelihood need not be defined on it."""
-_ROOM = 0.02
+_NEAR, _ROOM = 1e-4, 0.02
 _STEP = 1e-6
 
 
@@ -58,6 +58,17 @@ def some(constraint: Constraint, rows: Any, less: float = 0.0) -> Constraint:
 
 def within(walls: Constraint | None, values: Vector) -> bool:
     return walls is None or bool((walls(values)[0] >= 0).all())
+
+
+def blocked(walls: Constraint | None, best: Maximum) -> bool:
+    """Whether a search that knows of no walls has run into one, and should hand over to `confine`."""
+    return walls is not None and bool(walls(best.values)[0].min() < _NEAR)
+
+
+def maximise_within(
+    objective: Objective, start: Vector, hessian: Matrix | None, walls: Constraint | None
+) -> Maximum:
+    return confine(objective, maximise(objective, start, hessian, partial(blocked, walls)), walls)
 
 
 @np.errstate(all="ignore")
@@ -142,7 +153,7 @@ def confine(
         return best
     for attempt in range(4):
         # Just inside a wall the curvature can be vast, and make any gradient look small.
-        clear = walls(best.values)[0].min() >= (0 if attempt else TOUCHING)
+        clear = within(walls, best.values) if attempt else not blocked(walls, best)
         if np.isnan(best.values).any() or (clear and best.scaled_gradient <= tolerance):
             return best
         starts = (_nearest(best.values, some(walls, slice(None), room), held) for room in (_ROOM, _MARGIN))

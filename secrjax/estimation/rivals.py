@@ -9,7 +9,7 @@ from secrjax.design.mixture import Mixture
 from secrjax.design.parameters import Vector
 from secrjax.errors import FitWarning, listing
 from secrjax.estimation.bfgs import Maximum, climb
-from secrjax.estimation.constraints import Constraint, confine
+from secrjax.estimation.constraints import Constraint, blocked, confine
 from secrjax.estimation.objective import Objective
 from secrjax.estimation.problem import Problem
 
@@ -44,8 +44,11 @@ def climb_from_each(
                 return peak
         return None
 
+    def enough(now: Maximum) -> bool:
+        return joined(now) is not None or blocked(walls, now)
+
     for start in starts:
-        end = climb(objective, start, tolerance=ROUGH_TOLERANCE, until=lambda now: joined(now) is not None)
+        end = climb(objective, start, tolerance=ROUGH_TOLERANCE, until=enough)
         if (known := joined(end)) is None:
             end = confine(objective, end, walls, tolerance=2 * ROUGH_TOLERANCE)
             known = replace(end, values=problem.canonical(end.values)) if np.isfinite(end.value) else end

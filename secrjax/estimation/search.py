@@ -9,9 +9,9 @@ import numpy as np
 
 from secrjax.design.parameters import Vector
 from secrjax.errors import FitError, FitWarning, ModelError
-from secrjax.estimation.bfgs import Maximum, climb, maximise
+from secrjax.estimation.bfgs import Maximum, climb
 from secrjax.estimation.boundaries import RISE, diagnose, ending, far_out, released, rise, with_rise
-from secrjax.estimation.constraints import confine, some, together
+from secrjax.estimation.constraints import confine, maximise_within, some, together
 from secrjax.estimation.estimate import Estimate
 from secrjax.estimation.objective import Objective
 from secrjax.estimation.problem import Problem
@@ -225,11 +225,9 @@ def _finish(
     if not confirm:
         return climb(objective, values, hessian, ROUGH_TOLERANCE)
     walls = together(problem.walls().values())
-    best = confine(objective, maximise(objective, values, hessian), walls)
+    best = maximise_within(objective, values, hessian, walls)
     ordered = problem.canonical(best.values)
-    return (
-        best if np.allclose(ordered, best.values) else confine(objective, maximise(objective, ordered), walls)
-    )
+    return best if np.allclose(ordered, best.values) else maximise_within(objective, ordered, None, walls)
 
 
 def embed(simple: Solution, problem: Problem) -> Vector:
