@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import secrjax as sj
+from secrjax.openpop.redundancy import redundancy
 from secrjax.runtime.programs import run
 from secrjax.spatial.plain.engine import PlainEngine
 
@@ -52,6 +53,20 @@ def by_animal(fit):
 
 def results(fit):
     fit.to_dict()
+
+
+def classes(fit):
+    fit.class_probabilities()
+
+
+def classes_of_occasions(fit):
+    fit.class_probabilities("occasions")
+
+
+def ridges(fit):
+    """A fit seeks them only when it ends far out."""
+    problem = fit._problem
+    redundancy(problem, problem.study, lambda values: problem.expected(values).chain)
 
 
 def surfaces(fit):
@@ -104,14 +119,21 @@ JOBS = {
     },
     "closed": {
         "full": Job(CLOSED, Model("p ~ b", family="closed"), (results, bootstrap, posterior)),
-        "conditional": Job(CLOSED, Model("p ~ h2", family="closed", likelihood="conditional"), (results,)),
+        "conditional": Job(
+            CLOSED, Model("p ~ h2", family="closed", likelihood="conditional"), (results, classes)
+        ),
+        "random-time": Job(
+            CLOSED, Model("p ~ t2 + h2", family="closed", starts=1), (classes, classes_of_occasions)
+        ),
     },
     "open": {
         "cjs": Job(
             histories("cjs", phi=0.7, **RELEASED), Model(family="cjs"), (results, bootstrap, posterior)
         ),
         "js": Job(
-            histories("js", phi=0.7, p=0.5, N=200, pent=[0.4, 0.2, 0.2, 0.2]), Model(family="js"), (results,)
+            histories("js", phi=0.7, p=0.5, N=200, pent=[0.4, 0.2, 0.2, 0.2]),
+            Model(family="js"),
+            (results, ridges),
         ),
         "pradel": Job(
             histories("pradel", phi=0.7, p=0.5, gamma=0.6, N=200), Model(family="pradel"), (results,)

@@ -40,11 +40,8 @@ def test_the_programs_of_a_job_compile_and_keep_to_the_budget(name, compiler):
         "memory_gb": job.memory_gb,
         "mask": (mask or [None])[0],
     }
-    for precision in ("double", "mixed"):
-        with (
-            warnings.catch_warnings(action="ignore", category=sj.SecrjaxWarning),
-            contextlib.suppress(Enough),
-        ):
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(Enough):
+        for precision in ("double", "mixed"):
             fit = sj.fit(data, job.model, precision=precision, **options)
             for use in job.uses:
                 use(fit)
@@ -69,7 +66,8 @@ def test_some_job_reaches_every_function_that_is_written_for_a_device(compiler, 
     if not chosen >= TABLE.keys():
         pytest.skip("only some of the jobs were chosen")
     missed = {name for place, name in device_functions().items() if place not in compiler.traced}
-    assert sorted(missed - HOST_ONLY) == [], "Add a job, or a use, in tests/cuda/jobs.py."
+    unreached = "\n".join(sorted(missed - HOST_ONLY))
+    assert not unreached, f"Add a job, or a use, to tests/cuda/jobs.py for:\n{unreached}"
     assert sorted(HOST_ONLY - missed) == []
 
 
