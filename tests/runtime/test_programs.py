@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import secrjax as sj
+from secrjax.inference.bayes.priors import Prior, make_prior
 from secrjax.runtime import programs
 from secrjax.runtime.devices import Compute
 from secrjax.runtime.identity import Pinned
@@ -154,3 +155,22 @@ def test_a_device_that_runs_out_is_given_a_smaller_budget(monkeypatch):
     free = 0.1
     with pytest.raises(sj.LimitError, match=r"ran out of memory.*allocating 9 bytes"):
         shrinking(attempt, Compute(memory_gb=16))
+
+
+def test_each_kind_of_program_gets_its_own_options_on_a_cpu(monkeypatch):
+    given = []
+    monkeypatch.setattr(programs, "_compile", lambda lowered, options: given.append(options) or abs)
+    for kind in programs.CPU_OPTIONS:
+        programs.run(lambda values: values, np.ones(1), device=jax.devices()[0], kind=kind)
+    assert given == list(programs.CPU_OPTIONS.values())
+
+
+def test_a_prior_is_not_taken_for_its_former_self():
+    fit = sj.fit(sj.simulate(family="closed", N=100, p=0.3, occasions=5, seed=1), family="closed")
+    centre = [-1.0]
+
+    def prior(values):
+        return centre[0] + 0 * values[0]
+
+    for centre[0] in (-1.0, -0.5):
+        assert run(Prior.log_density, make_prior(fit._solution, prior), np.zeros(2)) == centre[0]

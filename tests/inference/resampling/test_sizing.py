@@ -2,13 +2,16 @@
 
 import pickle
 import threading
+from dataclasses import replace
 from functools import cache, partial
 
+import jax
 import numpy as np
 import pytest
 
 import secrjax as sj
 from secrjax.inference.resampling import refit, sizing
+from secrjax.inference.resampling.batch import maximise_batch
 from secrjax.inference.resampling.stacking import Stacker
 from secrjax.runtime.devices import Compute
 from secrjax.runtime.programs import OutOfMemoryError, Program
@@ -156,3 +159,12 @@ def test_cores_like_the_samples_share_one_shape_and_a_larger_one_loses_nothing()
     assert shapes.pop()[2] == 3
     (large,) = stacker.stack([[np.ones((40, 3))], [np.ones((2, 3))]])
     assert large.sum(axis=(1, 2)).tolist() == [120, 6]
+
+
+def test_replicates_that_are_together_are_searched_side_by_side_and_not_in_a_loop(batches):
+    closed_fit().bootstrap(1, seed=1)
+    cores, frame, starts, active, _ = batches.calls[0].values()
+    for together in (False, True):
+        with jax.enable_x64(True):
+            traced = jax.make_jaxpr(maximise_batch)(cores, replace(frame, together=together), starts, active)
+        assert ("while" in [step.primitive.name for step in traced.eqns]) == together
