@@ -31,7 +31,7 @@ def loose_products(text):
 
 
 def test_a_program_computes_in_float64_and_leaves_the_users_setting_alone():
-    assert run(product, np.eye(2), np.array([1 + 1e-12, 0]))[0] == 1 + 1e-12
+    assert float(run(product, np.eye(2), np.array([1 + 1e-12, 0]))[0]) == 1 + 1e-12
     assert jnp.zeros(1).dtype == np.float32
 
 
