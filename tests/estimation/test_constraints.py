@@ -45,7 +45,7 @@ def test_only_the_walls_that_are_pressed_on_hold(top, end, free):
     assert np.linalg.matrix_rank(best.hessian, 1e-8) == free
 
 
-@pytest.mark.parametrize("link", ["log", "identity"])
+@pytest.mark.parametrize("link", ["log", pytest.param("identity", marks=pytest.mark.slow)])
 def test_p_at_one_is_the_same_boundary_under_any_link(link):
     data = sj.Histories(np.tri(4, dtype=int), frequency=[40, 24, 14, 22])
     fit, usual = sj.fit(data, family="cjs", link={"p": link}), sj.fit(data, family="cjs")
@@ -73,7 +73,7 @@ def island():
     return sj.simulate(traps, D=10, g0=0.6, sigma=25, occasions=5, mask=mask, seed=1), mask
 
 
-@pytest.mark.parametrize("formula", ["D ~ 1", "D ~ x"])
+@pytest.mark.parametrize("formula", ["D ~ 1", pytest.param("D ~ x", marks=pytest.mark.slow)])
 def test_a_binomial_n_stays_at_the_catch(island, formula):
     survey, mask = island
     fit = sj.fit(survey, formula, mask=mask, distribution="binomial")

@@ -56,6 +56,7 @@ def test_the_error_from_the_smoothness_is_the_delta_method_in_its_marginal_likel
     np.testing.assert_allclose(root @ root.T, expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_surfaces_errors_include_it_and_are_saved(tmp_path):
     fit, truth = hill(35, 2.3, 2.0, 0)
     fit.save(tmp_path / "smooth.fit")
