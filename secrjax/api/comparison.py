@@ -61,7 +61,7 @@ def average_surface(
     if not all(hasattr(named[name], "density_surface") for name in weights) or ranking.differ(settings):
         raise FitError("Surfaces can be averaged only over spatial fits on the same mask.")
     surfaces = xr.broadcast(*(named[name].density_surface(session) for name in weights))
-    surfaces = tuple(one.transpose(..., "y", "x") for one in surfaces)
+    surfaces = tuple(one.transpose(..., "y", "x", "cell", missing_dims="ignore") for one in surfaces)
     estimates, errors = ([one[key].to_numpy() for one in surfaces] for key in ("estimate", "se"))
     mean, se = averaging.pooled(estimates, errors, list(weights.values()), c_hat)
     return surfaces[0].copy(data=tables.around(mean, se, LOG, level))

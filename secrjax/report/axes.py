@@ -10,7 +10,6 @@ from secrjax.results.fit import Fit
 
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#555555"
 COLOUR_MAP = "cividis"
-DENSITY = "Density (animals per hectare)"
 
 
 def styles() -> Any:

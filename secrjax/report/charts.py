@@ -14,10 +14,10 @@ from secrjax.errors import FitError, ModelError
 from secrjax.estimation.solution import Solution
 from secrjax.estimation.tables import COLUMNS, normal_quantile, row_labels
 from secrjax.inference.profile import Profile
-from secrjax.report.axes import BLUE, DENSITY, GREY, ORANGE, labelled, literal, require_fit, styles
+from secrjax.report.axes import BLUE, GREY, ORANGE, labelled, literal, require_fit, styles
 from secrjax.results.fit import solution_of
 
-_UNITS = {"D": DENSITY, "D_total": DENSITY, "D_mean": DENSITY, "sigma": "sigma (m)", "N": "N (animals)"}
+_UNITS = {"sigma": "sigma (m)", "N": "N (animals)"}
 _TIMES = {
     "session": "Session",
     "Session": "Sessions from the first",
@@ -91,7 +91,7 @@ def profile(
     held, height = np.array(points).T
     ax = labelled(
         ax,
-        _UNITS.get(name, name) if isinstance(name, str) else " ".join(name),
+        _label(fit, name) if isinstance(name, str) else " ".join(name),
         "Log likelihood less its maximum",
     )
     ax.plot(quantity.link.inverse(held) + shift, height, color=BLUE)
@@ -114,7 +114,11 @@ def mask_check(result: Any, *, ax: Axes | None = None) -> Axes:
     if not isinstance(result, pd.DataFrame):
         require_fit(result)
     table = result if isinstance(result, pd.DataFrame) else result.mask_check()
-    ax = labelled(ax, "Buffer (m)", DENSITY)
+    if table["buffer"].isna().all():  # a linear mask has none
+        ax = labelled(ax, "Spacing (m)", "Density (animals per kilometre)")
+        _intervals(ax, table["spacing"], table, "", next(styles()))
+        return ax
+    ax = labelled(ax, "Buffer (m)", "Density (animals per hectare)")
     nudge = 0.012 * max(np.ptp(table["buffer"]), 1)
     groups = table.sort_values("buffer").groupby("spacing", sort=True)
     for place, ((spacing, own), style) in enumerate(zip(groups, styles(), strict=False)):
@@ -139,7 +143,7 @@ def trend(fit: Any, parameter: str | None = None, *, ax: Axes | None = None) -> 
     )
     series, kinds = distinct(others)
     table = pd.DataFrame(solution_of(fit).columns(quantity, 0.95))
-    ax = labelled(ax, _TIMES.get(axis, axis), _UNITS.get(parameter, parameter))
+    ax = labelled(ax, _TIMES.get(axis, axis), _label(fit, parameter))
     for number, (label, style) in enumerate(zip(row_labels(kinds), styles(), strict=False)):
         own = series == number
         _intervals(ax, place[own] + 0.08 * (number - (len(kinds) - 1) / 2), table[own], label, style)

@@ -93,13 +93,14 @@ class SpatialProblem(Problem):
 
     @property
     def kind(self) -> str:
-        """Groups and known classes change what the likelihood is a probability of."""
+        """Groups and known classes change what the likelihood is a probability of, and lines what D is."""
         model = self.model
         forms = {"conditional": "conditional", "poisson": "full Poisson", "binomial": "full binomial"}
         details = [
             f"{forms[self.form]} likelihood",
             *[f"groups {listing(model.groups)}"] * bool(model.groups),
             *[f"hcov {model.hcov}"] * bool(model.hcov),
+            *["linear habitat"] * bool(self.design.masks[0].lines),
         ]
         return f"spatial, {', '.join(details)}"
 
@@ -170,8 +171,11 @@ class SpatialProblem(Problem):
 
     @property
     def form_options(self) -> dict[str, Any]:
-        """How the number caught is distributed is no part of the conditional likelihood."""
-        idle = ("distribution",) if self.conditional else ()
+        """How the number caught is distributed is no part of the conditional likelihood.
+
+        Straight lines are the same whether or not they were asked for.
+        """
+        idle = ["distribution"] * self.conditional + ["distance"] * (self.landscape is None)
         return {name: value for name, value in super().form_options.items() if name not in idle}
 
     def implied(self) -> list[Quantity]:

@@ -1,5 +1,6 @@
 """A plan as the arrays of a `RoutedCore`."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
@@ -66,7 +67,7 @@ class Packed:
             _fill(self.pieces, number, group, routes, grounds.first_tile)
 
     def table(self, reaches: Sequence[Reach], order: int) -> Floats:
-        table = np.zeros((term_count(self.planner.grounds.landscape.count, order), self.rows, TILE))
+        table = _aligned_zeros(term_count(self.planner.grounds.landscape.count, order), self.rows, TILE)
         for first, wanted, reach in zip(self._firsts, self._wanted, reaches, strict=False):
             for term, own in zip(table, reach.table, strict=False):
                 own.take(
@@ -100,6 +101,13 @@ class Packed:
         """The table, when the device asks for it."""
         fields = self.planner.grounds.fields
         return self.table([field.reach(slopes.astype(float), self.plan.limit, 2) for field in fields], 2)
+
+
+def _aligned_zeros(*shape: int) -> Floats:
+    """On a boundary of 64 bytes, which lets JAX on a processor use them where they lie."""
+    size = math.prod(shape)
+    spare = np.zeros(size + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
 
 def _grown(sizes: Indices, needed: Indices, most: Indices) -> Indices:
