@@ -1,5 +1,6 @@
 """Charts: the detection function, a profile, the effect of the mask, a trend and a model comparison."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from secrjax.api.comparison import compare
+from secrjax.data.mask import density_unit
 from secrjax.design.parameters import Quantity
 from secrjax.design.rows import distinct
 from secrjax.design.scopes import Scope
@@ -202,3 +204,9 @@ def _intervals(ax: Axes, x: Any, table: pd.DataFrame, label: str, style: tuple[s
     colour, dashes, marker = style
     ax.vlines(x, table["lower"], table["upper"], color=colour, linewidth=1)
     ax.plot(x, table["estimate"], color=colour, linestyle=dashes, marker=marker, label=literal(label))
+
+
+def _label(fit: Any, parameter: str) -> str:
+    if parameter in ("D", "D_total", "D_mean") and (mask := getattr(fit, "mask", None)):
+        return f"Density ({density_unit(next(iter(mask.values())) if isinstance(mask, Mapping) else mask)})"
+    return _UNITS.get(parameter, parameter)
