@@ -130,8 +130,8 @@ class Piecewise(Objective):
         device = compute.local_device
         pieces = place(pieces, device)
         in_turn = int(np.clip(len(pieces.present) // (4 * compute.cores), 1, 4))
+        self._hessians = EachPiece(hessian_by_column, pieces, size, compute)  # the longer to compile
         self._gradients = EachPiece(value_and_gradient, pieces, size, compute, in_turn)
-        self._hessians = EachPiece(hessian_by_column, pieces, size, compute)
         self._rest = None if pieces.rest is None else Autodiff(pieces.rest, size, device, hessian_by_column)
 
     def value_and_gradient(self, values: Vector) -> tuple[float, Vector]:

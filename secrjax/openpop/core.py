@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 from secrjax.design.links import LINKS
 from secrjax.estimation.objective import Core, jacobian_by_column
 from secrjax.openpop import recursion
-from secrjax.openpop.models.family import Family, Real, Secondary, dense
+from secrjax.openpop.models.family import Family, Matrix, Real, Secondary, dense, matrix
 
 UNUSED = 0.5
 """Stands for a parameter wherever it does not apply, and keeps the derivatives there finite."""
@@ -67,6 +67,10 @@ class OpenCore(Core):
     def of_histories(self, by_profile: Array) -> Array:
         return by_profile[self.records.profile]
 
+    def in_blocks(self, entries: Matrix) -> Matrix:
+        """One block is the quickest to compile, which is most of a small study's time."""
+        return matrix([dense(entries)])
+
     def real(self, values: Float[Array, " coefficient"]) -> Real:
         real = self.linked(values)
         real["pmix"] = jax.nn.softmax(real["pmix"], axis=1)
@@ -96,8 +100,8 @@ class OpenCore(Core):
         symbols, ruled_out = (jnp.pad(array, ((0, unseen), (0, 0))) for array in (symbols, ruled_out))
         step, stop = jnp.arange(steps), jnp.pad(stop, (0, unseen), constant_values=steps)
         joint, log_scale = recursion.forward(
-            self.family.transitions(real),
-            self.family.observations(real),
+            self.in_blocks(self.family.transitions(real)),
+            self.in_blocks(self.family.observations(real)),
             with_unseen,
             symbols,
             (with_unseen(self.profiles.begin)[:, None] <= step) & (step < stop[:, None]),
@@ -172,6 +176,9 @@ class Piece(OpenCore):
 
     def of_histories(self, by_profile: Array) -> Array:
         return by_profile
+
+    def in_blocks(self, entries: Matrix) -> Matrix:
+        return entries
 
 
 def along(core: OpenCore, values: Array, direction: Array) -> tuple[Array, Array, Array]:

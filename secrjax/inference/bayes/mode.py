@@ -32,7 +32,7 @@ class Ellipse:
         return self.centre + standard @ self.root.T
 
     def standard(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.linalg.solve(self.root, (points - self.centre).T).T
+        return np.asarray(np.linalg.solve(self.root, (points - self.centre).T).T, float)
 
     def axes(self, radius: float) -> NDArray[np.float64]:
         """The centre, and the ends of each axis."""

@@ -26,7 +26,8 @@ A profile is a set of animals that the model cannot tell apart when it starts to
 Matrix = Sequence[Sequence[Any]]
 """Rows of entries, each a number or an array by (profile, class, step). Or else one *block*, which is
 the whole matrix as an array with two more axes."""
-Transitions = Observations = Matrix
+Transitions = Matrix
+Observations = Matrix
 
 
 @dataclass(frozen=True)
