@@ -1,71 +1,140 @@
-"""The tiled integrands cell by cell, for surfaces and activity centres."""
+"""The integrands cell by cell, for surfaces and activity centres: few calls, added up on the device."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from secrjax.design.parameters import Vector
 from secrjax.design.rows import Indices
-from secrjax.runtime.programs import run
-from secrjax.spatial.engine import kernel
-from secrjax.spatial.engine.objective import Tiled
+from secrjax.runtime.shapes import bucket, padded
+from secrjax.spatial.engine.device import passes
+from secrjax.spatial.engine.objective import by_target, point_of
+from secrjax.spatial.engine.planning.planner import Aim, Planner
+from secrjax.spatial.engine.workers import Workers
+from secrjax.spatial.terms.engine import TIE, Floats, Piece
 
-Floats = NDArray[np.float64]
-
-
-def chances(
-    objective: Tiled, values: Vector, targets: Indices
-) -> Iterator[tuple[int, Indices, Floats, Floats]]:
-    point, plan = objective.point(values), objective.plan
-    point = kernel.Point(point.linked, 0 * point.density)
-    block_of = {block.first_target: number for number, block in enumerate(objective.planner.factored.blocks)}
-    directions, loadings = objective.directions
-    for tile, cells, _, chunks in _tiles(objective, targets):
-        for chunk in chunks:
-            target = int(plan.target[chunk, 0])  # being seen is a chunk's first slot
-            passes = [_item(objective, tile, chunk, point, one) for one in directions if one.any()]
-            passes = passes or [_item(objective, tile, chunk, point, None)]
-            own = np.exp(passes[0][0][0] - plan.tiles.log_area[tile])[: len(cells)]
-            tangents = np.array([tangent[0, : len(cells)] for _, tangent in passes])[: len(loadings)]
-            yield target, cells, own, own[:, None] * (tangents.T @ loadings[:, block_of[target]])
+_NUMBERS_AT_ONCE = 4_000_000
 
 
-def shares(
-    objective: Tiled, values: Vector, targets: Indices
-) -> Iterator[tuple[Indices, Floats, Indices, Floats]]:
-    logs, point = objective.logs(values), objective.point(values)
-    for tile, cells, xy, chunks in _tiles(objective, targets):
-        own = objective.plan.target[chunks].ravel()
-        pieces = np.vstack([_item(objective, tile, chunk, point, None)[0] for chunk in chunks])
-        yield cells, xy, own[own > 0], np.exp((pieces - logs[own, None])[own > 0, : len(cells)])
+class ByCell:
+    """A plan on the cells themselves, for some targets at one point, whose integrals are known."""
 
+    def __init__(self, planner: Planner, aim: Aim, targets: Indices) -> None:
+        wanted = np.zeros(planner.factored.n_targets, bool)
+        wanted[targets] = True
+        self._plan = plan = planner.plan(aim, only=wanted)
+        self._design = design = planner.design
+        self._workers = Workers(design.kernel, plan, design.compute, np.float64)
+        self._point, self._known = point_of(planner, plan, aim.near[0]), by_target(aim.known)  # type: ignore[arg-type]
+        tiling: Any = plan.tiling
+        self._cells = tiling.cells.reshape(-1, plan.width)
+        tiles = [patches.n_tiles.sum() * tiling.size // plan.width for patches in tiling.patches]
+        self._surface = np.repeat(np.arange(len(tiles)), tiles)
 
-def _tiles(objective: Tiled, wanted: Indices) -> Iterator[tuple[int, Any, Floats, Any]]:
-    """Each tile with its cells, their coordinates, and its chunks that hold a wanted target."""
-    plan = objective.plan
-    items = plan.items[np.isin(plan.target[plan.items[:, 1]], wanted).any(axis=1)]
-    items = items[np.argsort(items[:, 0], kind="stable")]
-    tiles, starts = np.unique(items[:, 0], return_index=True)
-    edges = np.cumsum([0, *(len(one.cells) for one in plan.patches)])
-    for tile, chunks in zip(tiles, np.split(items[:, 1], starts[1:]), strict=False):
-        number = np.searchsorted(edges, tile, "right") - 1
-        patches, own = plan.patches[number], tile - edges[number]
-        cells = patches.cells[own, : len(patches.surface.xy) - own * patches.cells.shape[1]]
-        yield tile, cells, patches.surface.xy[cells], chunks
+    def mean_chance(self, weights: Vector, slopes: Floats, size: int) -> tuple[Vector, Floats]:
+        """One pass for each coefficient that moves a row or a weight."""
+        plan, found = self._plan, np.zeros((1 + slopes.shape[1], size))
+        matrix = padded(self._design.detection.matrix[plan.rows], len(self._point.linked))
+        weights, slopes = padded(weights, plan.targets), padded(slopes, plan.targets)
+        run = self._workers.compile(
+            passes.chances, self._point, self._point.linked, np.zeros((plan.targets, 2))
+        )
+        tiles = np.unique(plan.items[:, 0])
+        real = self._cells[tiles] >= 0
+        cells, ground = self._cells[tiles][real], self._workers.tiles(self._point.density)  # type: ignore[arg-type]
+        for column in np.flatnonzero(matrix.any(axis=(0, 1)) | slopes.any(axis=0)).tolist() or [None]:
+            moves = (
+                (0 * self._point.linked, 0 * weights)
+                if column is None
+                else (matrix[..., column], slopes[:, column])
+            )
+            both = run(ground, self._point, moves[0], np.column_stack([weights, moves[1]]))[tiles]
+            for row, own in ((0, both[:, 0]), *([] if column is None else [(1 + column, both[:, 1])])):
+                found[row] = np.bincount(cells, own[real], size)
+        return found[0], found[1:].T
 
+    def centres(self, classes: sparse.csc_array) -> tuple[Floats, Iterator[Piece]]:
+        """A tile can hold an animal's mode only if its classes' largest shares there add up to enough."""
+        plan, shares = self._plan, self._workers.shares
+        results = self._workers.run_on(passes.moments, shares, self._point, self._known)
+        sums = sum(own for own, _ in results)
+        with np.errstate(invalid="ignore"):
+            moments = np.nan_to_num(sums[:, 1:] / sums[:, :1])
+        moments[:, 2] -= (moments[:, :2] ** 2).sum(axis=1)
+        for block in plan.blocks:
+            moments[block.targets, :2] += plan.tiling.patches[block.group.surface].surface.xy[0]
+        tops = np.vstack(
+            [
+                own.reshape(-1, own.shape[-1])[work.items[..., 1].ravel() > 0]
+                for (_, own), work in zip(results, shares, strict=True)
+            ]
+        )
+        targets = plan.slots[plan.items[:, 1]]
+        item, slot = np.nonzero(targets)
+        target, tile = targets[item, slot], plan.items[item, 0]
+        by_tile = sparse.csr_array((tops[item, slot], (target, tile)), (classes.shape[1], len(self._cells)))
+        surely = (
+            sparse.csr_array(classes * by_tile.max(axis=1).toarray().ravel()).max(axis=1).toarray().ravel()
+        )
+        at_most = sparse.coo_array(classes @ by_tile)
+        may = at_most.data >= TIE**2 * surely[at_most.row]
+        needed = sparse.csr_array(
+            classes.T
+            @ sparse.csr_array((at_most.data[may], (at_most.row[may], at_most.col[may])), at_most.shape)
+        )
+        chosen = needed[target, tile] > 0
+        return moments, self._shares(item[chosen], slot[chosen])
 
-def _item(
-    objective: Tiled, tile: int, chunk: int, point: kernel.Point, direction: Any
-) -> tuple[Floats, Floats]:
-    plan, design = objective.plan, objective.planner.design
-    one_tile, one_chunk = (
-        jax.tree.map(lambda a: a[tile], plan.tiles),
-        jax.tree.map(lambda a: a[chunk], plan.chunks),
-    )
-    own = kernel.Point(point.linked[chunk], point.density)
-    along = 0 * own.linked if direction is None else direction[plan.row[chunk]].T
-    arguments = (design.kernel, one_tile, one_chunk, own, along)
-    return run(kernel.by_cell, *arguments, device=design.compute.local_device)
+    def shares(self) -> Iterator[Piece]:
+        return self._shares(*np.nonzero(self._plan.slots[self._plan.items[:, 1]]))
+
+    def _shares(self, item: Indices, slot: Indices) -> Iterator[Piece]:
+        """Those of some slots of some items. Tiles that have the same targets make one piece."""
+        plan = self._plan
+        order = np.lexsort((item, plan.items[item, 0]))
+        item, slot = item[order], slot[order]
+        tile, target = plan.items[item, 0], plan.slots[plan.items[item, 1], slot]
+        picks = bucket(np.bincount(item).max(), 4)
+        starts, done = (
+            np.flatnonzero(np.diff(tile, prepend=-1)),
+            np.diff(item, prepend=-1).astype(bool).cumsum(),
+        )
+        calls = done[starts] * picks * plan.width // _NUMBERS_AT_ONCE
+        for own in np.split(np.arange(len(item)), starts[1:][np.diff(calls) > 0]):
+            found = self._picked(item[own], slot[own], picks)
+            tiles = np.split(np.arange(len(own)), np.flatnonzero(np.diff(tile[own])) + 1)
+            for _, alike in groupby(tiles, lambda rows, own=own: target[own[rows]].tobytes()):  # type: ignore[misc]
+                rows = np.array(list(alike))
+                first = tile[own[rows[:, 0]]]
+                real = (cells := self._cells[first].ravel()) >= 0
+                xy = plan.tiling.patches[self._surface[first[0]]].surface.xy[cells[real]]
+                yield cells[real], xy, target[own[rows[0]]], found[rows.T].reshape(rows.shape[1], -1)[:, real]
+
+    def _picked(self, item: Indices, slot: Indices, picks: int) -> NDArray[np.float64]:
+        """By entry and cell; those of one item are together."""
+        plan, first = self._plan, np.diff(item, prepend=-1) != 0
+        number = first.cumsum() - 1
+        pick, slots = (
+            np.arange(len(item)) - np.flatnonzero(first)[number],
+            np.zeros((first.sum(), picks), np.int32),
+        )
+        slots[number, pick] = slot
+        works, dealt = (
+            plan.shares(self._workers.count, items=plan.items[item[first]]),
+            np.array_split(slots, self._workers.count),
+        )
+        shape = works[0].items.shape[:2]
+        shares = [
+            (work, padded(own, shape[0] * shape[1]).reshape(*shape, picks))
+            for work, own in zip(works, dealt, strict=True)
+        ]
+        results = self._workers.run_on(passes.shares, shares, self._point, self._known)
+        found = [
+            result.reshape(-1, picks, plan.width)[: len(own)]
+            for result, own in zip(results, dealt, strict=True)
+        ]
+        return np.concatenate(found)[number, pick]

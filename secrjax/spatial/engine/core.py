@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from secrjax.spatial.engine.kernel import Chunks, Work, each, log_integrals, select
+from secrjax.spatial.engine.device.arrays import Chunks, FarRule, Point, Tiles
+from secrjax.spatial.engine.device.item import Item
+from secrjax.spatial.engine.device.nodes import Cells, Rule, weigh_alone
+from secrjax.spatial.engine.device.passes import added, each
 from secrjax.spatial.model.hazard import Kernel
 from secrjax.spatial.model.numerics import LOG_ZERO
 from secrjax.spatial.terms.assembly import Assembly, SpatialCore
@@ -33,30 +37,30 @@ class TiledCore(SpatialCore):
     """
 
     kernel: Kernel
+    ground: Tiles | tuple[Cells, Rule]
     chunks: Chunks
-    row: Int[Array, "chunk pair"]
-    target: Int[Array, "chunk slot"]
-    work: Work
+    items: Int[Array, "step batch 2"]
+    far: FarRule
     design: Float[Array, "row parameter coefficient"]
     offset: Float[Array, " parameter"]
     density: Float[Array, "column coefficient"]
     targets: Float[Array, " target"]
 
     def logs(self, values: Array) -> Float[Array, " target"]:
-        linked, density, tiles = self.design @ values + self.offset, self.density @ values, self.work.tiles
+        point, chunks = (
+            Point(self.design @ values + self.offset, self.density @ values, self.far),
+            self.chunks,
+        )
+        tiles = self.ground if isinstance(self.ground, Tiles) else weigh_alone(*self.ground, point.density)
 
-        def one(item: Array) -> Array:
-            chunk, row = select((self.chunks, self.row), item[1])
-            return log_integrals(self.kernel, select(tiles, item[0]), chunk, linked[row].T, density)
+        def one(place: Array) -> Any:
+            item = Item(self.kernel, tiles, chunks, point, place)
+            return item.targets, *item.integrals()
 
-        batch: Callable[[Array], Array] = partial(each, one)
-        if (
-            self.work.items[..., 0].size * tiles.xy.shape[-1] * (self.row.shape[1] + self.target.shape[1])
-            > _MOST_KEPT
-        ):
+        batch: Callable[[Array], Any] = partial(each, one)
+        rows = chunks.near.row.shape[1] + chunks.target.shape[1] + chunks.seen.shape[1]
+        if self.items[..., 0].size * tiles.xy.shape[-1] * rows > _MOST_KEPT:
             batch = jax.checkpoint(batch, prevent_cse=False)
-        pieces = jax.lax.map(batch, self.work.items).ravel()
-        target = self.target[self.work.items[..., 1]].ravel()
-        peak = (self.targets + LOG_ZERO).at[target].max(jax.lax.stop_gradient(pieces))
-        total = self.targets.at[target].add(jnp.exp(pieces - peak[target]))
-        return peak + jnp.log(jnp.where(total == 0, 1, total))
+        pieces = (part.ravel() for part in jax.lax.map(batch, self.items))
+        peak, total = added(self.targets + LOG_ZERO, self.targets, *pieces)
+        return peak + jnp.log(jnp.where(total == 0, 1, jnp.abs(total)))

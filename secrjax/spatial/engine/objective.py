@@ -4,222 +4,245 @@ The programs see detection parameters by row and density by cell. Formulas meet 
 small matrix products, so the models of one comparison share their programs.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import isqrt
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from secrjax.design.parameters import Vector
 from secrjax.estimation.objective import Objective
 from secrjax.runtime.programs import Program, place
 from secrjax.runtime.shapes import bucket, padded
-from secrjax.spatial.engine import kernel
 from secrjax.spatial.engine.core import assemble, assemble_hessian
-from secrjax.spatial.engine.locality import ERROR_BOUND
-from secrjax.spatial.engine.plan import Plan
-from secrjax.spatial.engine.planner import WORTH_PLANNING, Planner
+from secrjax.spatial.engine.device import passes
+from secrjax.spatial.engine.device.arrays import Point, Tiles
+from secrjax.spatial.engine.planning.locality import FAR_RULES
+from secrjax.spatial.engine.planning.plan import Plan
+from secrjax.spatial.engine.planning.planner import ERROR_BOUND, WORTH_PLANNING, Aim, Errors, Known, Planner
 from secrjax.spatial.engine.workers import Workers
 from secrjax.spatial.model.numerics import LOG_ZERO
 from secrjax.spatial.terms.assembly import Assembly
 
 Matrix = NDArray[np.float64]
+_MOST_PLANS = 4
 
 
 @dataclass
 class _Evaluation:
-    """What is known at the last point. `weights` are the derivatives with respect to `logs`."""
+    """What is known at the last point. `direct` is the gradient that does not pass through the integrals."""
 
     values: Vector
-    point: kernel.Point
-    logs: Vector
+    tiles: Tiles
+    point: Point
+    known: Known
     value: float
-    weights: Vector
     direct: Vector
     gradient: Vector | None = None
     curvature: tuple[Matrix, Matrix] | None = None
+    errors: Errors | None = None
 
 
 class Tiled(Objective):
-    def __init__(self, planner: Planner, plan: Plan, dtype: Any = np.float64) -> None:
+    """If `eager`, the programs of the derivatives start compiling now, and otherwise when first needed."""
+
+    def __init__(
+        self, planner: Planner, assembly: Assembly, plan: Plan, dtype: Any = np.float64, eager: bool = True
+    ) -> None:
         self.planner, self.plan = planner, plan
         design = planner.design
-        self._size = design.parameters.size
+        self._size, self._matrix = design.parameters.size, design.detection.matrix[plan.rows]
         self._width = bucket(self._size, 8, 1 if self._size < 64 else 4)
         self._last: _Evaluation | None = None
-        workers = Workers(design.kernel, plan, design.compute, dtype)
-        self._row, self._target = workers.row, workers.target
-        self._items = np.flatnonzero(workers.chunk_of_item)
-        self._piece_target = self._target[workers.chunk_of_item.ravel()[self._items]].ravel()
-        point, by_slot = self.point(np.zeros(self._size)), np.zeros(self._target.shape)
-        # The dearest program starts compiling first.
-        self._push_forward = workers.compile(kernel.push_forward, point, by_slot, by_slot, point.linked)
-        # In a small, plain model the Hessian's passes give the gradient for less than a compilation.
-        plain = planner.size < WORTH_PLANNING and not plan.columns and len(self.directions[0]) <= 2
-        self._pull_back = None if plain else workers.compile(kernel.pull_back, point, by_slot, by_slot)
-        self._integrate = workers.compile(kernel.integrate, point)
-        self._moments = (
-            workers.compile(kernel.density_moments, point, by_slot, by_slot) if plan.columns else None
-        )
-        self._targets, device = bucket(planner.factored.n_targets, 256), design.compute.local_device
-        self._assembly = place(_rounded_up(planner.assembly, self._width), device)
-        examples = (self._assembly, np.zeros(self._targets), np.zeros(self._width))
-        slopes = np.zeros((self._targets, self._width))
+        self._workers = Workers(design.kernel, plan, design.compute, dtype)
+        self._example = point_of(planner, plan, np.zeros(self._size)), np.zeros((plan.targets, 2))
+        # In a small, plain model the Hessian's pass gives the gradient for less than a compilation.
+        self._plain = planner.size < WORTH_PLANNING and len(self._directions[1]) <= 4
+        self._integrate = self._workers.compile(passes.integrate, self._example[0], merge=_added)
+        if eager:
+            _ = self._curvature_pass, self._plain or self._pull_back
+        device = design.compute.local_device
+        self._assembly = place(_rounded_up(assembly, self._width), device)
+        examples = (self._assembly, np.zeros(plan.targets), np.zeros(self._width))
         self._assemble = Program(assemble, *examples, device=device, kind="slight")
+        slopes = np.zeros((plan.targets, self._width))
         self._assemble_hessian = Program(assemble_hessian, *examples, slopes, device=device, kind="slight")
         design.hazard_program()  # compiles meanwhile, for the checks that follow a fit
 
+    def value(self, values: Vector) -> float:
+        return self._evaluate(values).value
+
     def value_and_gradient(self, values: Vector) -> tuple[float, Vector]:
         at = self._evaluate(values)
-        if self._pull_back is None:
-            return at.value, at.direct + at.weights @ self._curvature(at)[0]
-        if at.gradient is None:
-            by_pair, by_column = (part.sum(axis=0) for part in self._pull_back(*self._by_chunk(at)))
-            columns = self.planner.columns
-            at.gradient = at.direct + np.tensordot(self._by_row(by_pair), self.planner.matrix)
-            at.gradient[:columns] += by_column.sum(axis=0)[:columns]
+        if at.gradient is None and (self._plain or at.curvature):
+            at.gradient = at.direct + at.known.weights @ self._curvature(at)[0]
+        elif at.gradient is None:
+            by_row, by_column = self._pull_back(at.tiles, at.point, by_target(at.known))
+            at.gradient = at.direct + np.tensordot(by_row[: len(self._matrix)], self._matrix)
+            at.gradient[: self.planner.columns] += by_column[: self.planner.columns]
         return at.value, at.gradient
 
     def hessian(self, values: Vector) -> Matrix:
         """Σ weight × ∇² log integral, plus the Hessian of the assembly through the integrals' slopes."""
         at = self._evaluate(values)
-        slopes, second = self._curvature(at)
+        (slopes, second), (logs, weights) = self._curvature(at), at.known
         wide = padded(slopes, len(slopes), self._width)
-        outer = self._assemble_hessian(self._assembly, at.logs, padded(values, self._width), wide)
-        total = second - slopes.T * at.weights @ slopes + outer[: self._size, : self._size]
+        outer = self._assemble_hessian(self._assembly, logs, padded(values, self._width), wide)
+        total = second - slopes.T * weights @ slopes + outer[: self._size, : self._size]
         return (total + total.T) / 2
 
     def holds_at(self, values: Vector) -> bool:
         return self.error(values) <= ERROR_BOUND
 
     def error(self, values: Vector) -> float:
-        """A bound on the distance of the log likelihood from the full sum."""
-        if not self.planner.is_local(self.plan):
-            return 0.0
-        at = self._evaluate(values)
-        return self.planner.error(self.plan, values, at.logs, at.weights) if np.isfinite(at.value) else 0.0
+        """How far the log likelihood may be from the full sum."""
+        return sum(self.errors(values))
 
-    def logs(self, values: Vector) -> Vector:
-        """The log integral of each target."""
-        return self._evaluate(values).logs
+    def errors(self, values: Vector) -> Errors:
+        planner, plan = self.planner, self.plan
+        if plan.tiling is planner.ground.whole and not any(plan.skeletons):
+            return Errors(0, 0, 0)
+        at = self._evaluate(values)
+        if at.errors is None:
+            at.errors = Errors(0, 0, 0)
+            if np.isfinite(at.value):
+                omitted, rows = planner.omitted(plan, values, at.known), planner.interpolated(plan, values)
+                at.errors = Errors(omitted, rows, self._error_on_the_ground(at) if plan.smoothed else 0.0)
+        return at.errors
+
+    def known(self, values: Vector) -> Known:
+        """The log integral of each target, and its weight."""
+        return self._evaluate(values).known
 
     def slopes(self, values: Vector) -> Matrix:
-        """The Jacobian of `logs`."""
+        """The Jacobian of the log integrals."""
         return self._curvature(self._evaluate(values))[0]
-
-    def point(self, values: Vector) -> kernel.Point:
-        density = padded(values[: self.planner.columns], self.plan.columns)
-        return kernel.Point(self.by_pair(self.planner.linked(values)), density)
-
-    def by_pair(self, by_row: Matrix) -> Any:
-        return np.stack([column[self._row] for column in by_row.T], axis=1)
-
-    @cached_property
-    def directions(self) -> tuple[Matrix, Matrix]:
-        """Directions that span each block's design, and their loadings.
-
-        They are by pass, row and parameter, and by pass, block and coefficient. Blocks share no row, so
-        one pass moves every block along a direction of its own. The number of passes is the most
-        coefficients that one block touches, however many the model has.
-        """
-        matrix, blocks = self.planner.matrix, self.planner.factored.blocks
-        bases = []
-        for block in blocks:
-            own = matrix[block.first_row : block.first_row + block.rows]
-            left, strengths, right = np.linalg.svd(
-                own.reshape(own.shape[0] * own.shape[1], -1), full_matrices=False
-            )
-            rank = int((strengths > 1e-12 * strengths.max(initial=0)).sum())
-            bases.append((left.T[:rank].reshape(rank, *own.shape[:2]), strengths[:rank, None] * right[:rank]))
-        passes = max(len(loading) for _, loading in bases)
-        directions = np.concatenate([padded(direction, passes) for direction, _ in bases], axis=1)
-        return directions, np.stack([padded(loading, passes) for _, loading in bases], axis=1)
 
     def _evaluate(self, values: Vector) -> _Evaluation:
         at = self._last
         if at is None or not np.array_equal(values, at.values):
-            point = self.point(values)
-            logs = self._gather(
-                self._integrate(point).reshape(-1, self._target.shape[1])[self._items].ravel()
-            )
+            point = point_of(self.planner, self.plan, values)
+            tiles = self._workers.tiles(point.density)  # type: ignore[arg-type]
+            logs = self._logs(tiles, point)
             value, (weights, direct) = self._assemble(self._assembly, logs, padded(values, self._width))
             self._last = at = _Evaluation(
-                values.copy(), point, logs, float(value), weights, direct[: self._size]
+                values.copy(), tiles, point, Known(logs, weights), float(value), direct[: self._size]
             )
         return at
 
-    def _gather(self, pieces: Vector) -> Vector:
-        """Add up, on the log scale, the pieces of each target. One with none, or padding, gets 0."""
-        target, peak = self._piece_target, np.full(self._targets, LOG_ZERO)
+    def _logs(self, tiles: Tiles, point: Point) -> Vector:
+        """A target with no piece, or padding, gets 0. One that nodes make negative is too small to matter."""
+        peak, total = self._integrate(tiles, point).T
         with np.errstate(invalid="ignore", divide="ignore"):
-            np.maximum.at(peak, target, pieces)
-            logs = peak + np.log(np.bincount(target, np.exp(pieces - peak[target]), self._targets))
-        logs[logs < LOG_ZERO] = logs[0] = 0
+            logs = np.where(total == 0, 0, peak + np.log(np.abs(total)))
+        logs[0] = 0
         return logs
 
-    def _by_chunk(self, at: _Evaluation) -> tuple[kernel.Point, Matrix, Matrix]:
-        """The arguments of a derivative's pass. Padding gets a share of zero."""
-        return (
-            at.point,
-            np.where(self._target, at.logs[self._target], -LOG_ZERO),
-            at.weights[self._target],
-        )
-
-    def _by_row(self, by_pair: Matrix) -> Matrix:
-        rows = len(self.planner.matrix)
-        return np.column_stack(
-            [np.bincount(self._row.ravel(), own.ravel(), rows) for own in by_pair.swapaxes(0, 1)]
-        )
+    def _error_on_the_ground(self, at: _Evaluation) -> float:
+        """By other nodes: what they change in all, and twice what chance might have hidden."""
+        tiles = self._workers.tiles(at.point.density, rule=1)  # type: ignore[arg-type]
+        logs = self._logs(tiles, replace(at.point, far=FAR_RULES[1]))
+        value = self._assemble(self._assembly, logs, padded(at.values, self._width))[0]
+        error = abs(value - at.value) + 2 * np.linalg.norm(at.known.weights * (logs - at.known.logs))
+        return float(np.nan_to_num(error, nan=np.inf))
 
     def _curvature(self, at: _Evaluation) -> tuple[Matrix, Matrix]:
         """The slopes of the log integrals, and Σ weight × ∇² integral / integral."""
-        if at.curvature is not None:
-            return at.curvature
-        matrix, columns, blocks = (
-            self.planner.matrix,
-            self.planner.columns,
-            self.planner.factored.blocks,
-        )
-        first_rows = [block.first_row for block in blocks]
-        block_of_chunk = np.searchsorted(first_rows, self._row[:, 0], "right") - 1
-        block_of_target = np.repeat(np.arange(len(blocks)), [len(block.factors) for block in blocks])
-        targets, slots = slice(1, len(block_of_target) + 1), self._target.ravel()
-        slopes, second = np.zeros((self._targets, self._size)), np.zeros((self._size, self._size))
-        arguments = self._by_chunk(at)
-        for direction, loadings in zip(*self.directions, strict=True):
-            results = self._push_forward(*arguments, self.by_pair(direction))
-            by_pair, by_column, by_slot = (part.sum(axis=0) for part in results)
-            slopes[targets] += (
-                np.bincount(slots, by_slot.ravel(), self._targets)[targets, None] * loadings[block_of_target]
+        if at.curvature is None:
+            found = self._curvature_pass(at.tiles, at.point, by_target(at.known))
+            (directions, loadings), columns = self._directions, self.planner.columns
+            count, density = len(loadings), slice(directions.shape[1], directions.shape[1] + columns)
+            slopes, second = np.zeros((self.plan.targets, self._size)), np.zeros((self._size, self._size))
+            for block, loading, own in zip(
+                self.plan.blocks, loadings.swapaxes(0, 1), found.second, strict=False
+            ):
+                slopes[block.targets] = found.slopes[block.targets, :count] @ loading
+                cross = loading.T @ own[:count, density]
+                second += loading.T @ own[:count, :count] @ loading
+                second[:, :columns] += cross
+                second[:columns] += cross.T
+            slopes[1:, :columns] += found.slopes[1:, density]
+            products = (
+                self._products(at.point.density, found.by_node) if found.by_node.size else found.products
             )
-            second += (
-                np.add.reduceat(np.einsum("rp,rpc->rc", self._by_row(by_pair), matrix), first_rows).T
-                @ loadings
-            )
-            cross = by_column[:, :columns].T @ loadings[block_of_chunk]
-            second[:columns] += cross
-            second[:, :columns] += cross.T
-        if self._moments:
-            means, products = (part.sum(axis=0) for part in self._moments(*arguments))
-            to_targets = sparse.csc_array(
-                (np.ones(len(slots)), slots, np.arange(len(slots) + 1)), (self._targets, len(slots))
-            )
-            slopes[:, :columns] += (to_targets @ means.reshape(len(slots), -1))[:, :columns]
-            second[:columns, :columns] += products[0, :columns, :columns]
-        at.curvature = slopes, second
+            second[:columns, :columns] += products[:columns, :columns]
+            at.curvature = slopes, second
         return at.curvature
 
+    @cached_property
+    def _pull_back(self) -> Callable[..., Any]:
+        return self._workers.compile(passes.pull_back, *self._example)
 
-def checked_objective(planner: Planner, near: Vector, margin: float, dtype: Any = np.float64) -> Tiled:
-    """An objective whose error bound holds at `near`, with room for sigma to grow by `margin`."""
-    objective = Tiled(planner, planner.plan(near[None], margin), dtype)
-    for tighten in (2, 30, 1000):
-        if objective.holds_at(near):
+    @cached_property
+    def _curvature_pass(self) -> Callable[..., passes.Curvature]:
+        directions, loadings = self._directions
+        fixed = self._workers.place((directions, np.int32(len(loadings))))
+        run = self._workers.compile(passes.curvature, *self._example, *fixed)
+        _ = self.plan.on_nodes and self.plan.columns and self._products
+        return lambda *arguments: run(*arguments, *fixed)
+
+    @cached_property
+    def _products(self) -> Callable[..., Any]:
+        return self._workers.products()
+
+    @cached_property
+    def _directions(self) -> tuple[Matrix, Matrix]:
+        """Directions that span each block's design, and their loadings.
+
+        They are by row, direction and parameter; and by direction, block and coefficient. Blocks share no
+        row, so each has directions of its own. Their number is the most coefficients that one block
+        touches, however many the model has.
+        """
+        bases = []
+        for own in np.split(self._matrix, np.flatnonzero(np.diff(self.plan.block_of_row)) + 1):
+            flat = own.reshape(own.shape[0] * own.shape[1], self._size)
+            left, strengths, right = np.linalg.svd(flat, full_matrices=False)
+            rank = int((strengths > 1e-12 * strengths.max(initial=0)).sum())
+            bases.append((left.T[:rank].reshape(rank, *own.shape[:2]), strengths[:rank, None] * right[:rank]))
+        count = max(len(loading) for _, loading in bases)
+        directions = np.concatenate([padded(direction, count) for direction, _ in bases], axis=1).swapaxes(
+            0, 1
+        )
+        directions = padded(directions, len(self._example[0].linked), bucket(count, 4, 2))
+        return directions, np.stack([padded(loading, count) for _, loading in bases], axis=1)
+
+
+def point_of(planner: Planner, plan: Plan, values: Vector) -> Point:
+    linked = planner.design.detection.matrix[plan.rows] @ values + planner.design.detection.offset
+    arrays: Any = padded(linked, bucket(len(linked), 64, 2)), padded(values[: planner.columns], plan.columns)
+    return Point(*arrays, FAR_RULES[0])
+
+
+def by_target(known: Known) -> Matrix:
+    """As the passes take them. Padding gets a share of zero."""
+    table = np.column_stack(known)
+    table[0] = -LOG_ZERO, 0
+    return table
+
+
+def checked_objective(planner: Planner, assembly: Assembly, aim: Aim, eager: bool) -> Tiled:
+    """An objective whose error bound holds at its aim, with a little to spare; in the end, the full sum."""
+    near = aim.near[0]
+    for _ in range(_MOST_PLANS):
+        objective = Tiled(planner, assembly, planner.plan(aim), eager=eager)
+        if objective.error(near) <= 0.7 * ERROR_BOUND:
+            planner.lessons.checked = True
             return objective
-        objective = Tiled(planner, planner.plan(near[None], margin, objective.logs(near), tighten), dtype)
-    return objective if objective.holds_at(near) else Tiled(planner, planner.plan(None, margin), dtype)
+        errors = objective.errors(near)
+        # A guess of the integrals that was too high is no reason for caution once they are known.
+        planner.lessons.learn(errors if aim.known else errors._replace(omitted=0), isqrt(planner.ground.size))
+        aim = aim._replace(known=objective.known(near))
+    return Tiled(planner, assembly, planner.plan(None), eager=eager)
+
+
+def _added(first: Matrix, second: Matrix) -> Matrix:
+    """Two workers' integrals, each in the form `exp(peak) × total`."""
+    peak = np.maximum(first[:, 0], second[:, 0])
+    with np.errstate(invalid="ignore"):
+        return np.column_stack([peak, sum(own[:, 1] * np.exp(own[:, 0] - peak) for own in (first, second))])
 
 
 def _rounded_up(assembly: Assembly, width: int) -> Assembly:

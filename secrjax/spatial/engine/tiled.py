@@ -1,120 +1,146 @@
-"""The fast engine: tiles of cells against chunks of histories, leaving out what is negligible."""
+"""The fast engine: tiles of cells against chunks of histories, each approximation checked against a bound."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import sparse
 
 from secrjax.design.parameters import Vector
 from secrjax.design.rows import Indices
 from secrjax.estimation.objective import Core, Objective
-from secrjax.spatial.engine import by_cell
-from secrjax.spatial.engine.factored import Factored
+from secrjax.runtime.shapes import padded
+from secrjax.spatial.engine.by_cell import ByCell
+from secrjax.spatial.engine.core import TiledCore
+from secrjax.spatial.engine.device.arrays import Tiles
 from secrjax.spatial.engine.objective import Tiled, checked_objective
-from secrjax.spatial.engine.plan import Shape
-from secrjax.spatial.engine.planner import Planner
+from secrjax.spatial.engine.planning.factored import Factored
+from secrjax.spatial.engine.planning.ground import Ground
+from secrjax.spatial.engine.planning.locality import FAR_RULES
+from secrjax.spatial.engine.planning.plan import Plan
+from secrjax.spatial.engine.planning.planner import Aim, Lessons, Planner
 from secrjax.spatial.model.catch import Catch
 from secrjax.spatial.model.density import Surface
 from secrjax.spatial.terms.assembly import Assembly
-from secrjax.spatial.terms.engine import Engine, Floats
+from secrjax.spatial.terms.engine import Engine, Floats, Piece
 
 WIDE_MARGIN, NARROW_MARGIN = 1.35, 1.06
 """Room for sigma to grow in a local plan made at a guess, and in one made near the maximum."""
+WIDE_RADIUS = 0.3
+"""How far from a guess the coefficients may be, on the link scale."""
 WORTH_MERGING = 4e5
 """Cells times detectors and histories, above which a search on merged cells saves time."""
+WORTH_SINGLE = 5e7
+"""Nanoseconds for a gradient on merged cells, above which they are summed in float32."""
+_REBUILT = ("factored", "planner", "ground", "rough_ground", "_rough_planner")
 
 
 class TiledEngine(Engine):
-    """`sigma` is a rough scale of movement. `like` is an engine of the same model, whose shapes it shares."""
+    """`sigma` is a rough scale of movement."""
 
-    def __init__(
-        self,
-        catch: Catch,
-        surfaces: Sequence[Surface],
-        form: str,
-        sigma: float,
-        like: "TiledEngine | None" = None,
-    ) -> None:
+    def __init__(self, catch: Catch, surfaces: Sequence[Surface], form: str, sigma: float) -> None:
         super().__init__(catch, surfaces, form)
-        self._sigma = sigma
+        self._sigma, self._searching = sigma, False
         self._latest: Tiled | None = None
-        self.shapes: list[Shape] = list(like.shapes) if like else []
-        self.guessing: bool = like.guessing if like else True
+        self._rough: Tiled | None = None
+        self.lessons = Lessons()
+        self.rough_lessons = Lessons(self.lessons.shapes, side=0)
+        self.guessing = True
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = {name: value for name, value in vars(self).items() if name not in ("factored", "planner")}
-        return kept | {"_latest": None}
+        kept = {name: value for name, value in vars(self).items() if name not in _REBUILT}
+        return kept | {"_latest": None, "_rough": None}
 
     @property
     def exact(self) -> bool:
         return self.planner.exact
 
-    @property
-    def assembly(self) -> Assembly:
-        return self.planner.assembly
+    @cached_property
+    def assembly(self) -> Assembly:  # type: ignore[override]
+        return Assembly.of(self.catch, self.form, self.factored.history, self.factored.seen)
 
     @cached_property
     def factored(self) -> Factored:
         return Factored(self.catch)
 
     @cached_property
-    def planner(self) -> Planner:
-        return self._planner_on(self.surfaces)
+    def ground(self) -> Ground:
+        return Ground(self.surfaces, self._sigma, len(self.factored.blocks), self.design.compute)
 
-    def _planner_on(self, surfaces: Sequence[Surface]) -> Planner:
-        return Planner(self.catch, self.factored, surfaces, self.form, self._sigma, self.shapes)
+    @cached_property
+    def planner(self) -> Planner:
+        return Planner(self.catch, self.factored, self.ground, self.form, self._sigma, self.lessons)
 
     def over(self, surfaces: Sequence[Surface]) -> "TiledEngine":
-        other = TiledEngine(self.catch, surfaces, "conditional", self._sigma, self)
+        """Without nodes, as an animal that lives outside these cells has next to no integral in them."""
+        other = TiledEngine(self.catch, surfaces, "conditional", self._sigma)
         other.factored, other.guessing = self.factored, False
+        other.lessons = Lessons(list(self.lessons.shapes), side=0, skeletons=dict(self.lessons.skeletons))
         return other
 
     def with_catch(self, catch: Catch) -> "TiledEngine":
-        other = TiledEngine(catch, self.surfaces, self.form, self._sigma, self)
-        other.merged = self.merged
+        other = TiledEngine(catch, self.surfaces, self.form, self._sigma)
+        other.ground, other.rough_ground, other.guessing = self.ground, self.rough_ground, self.guessing
+        other.lessons, other.rough_lessons = self.lessons.copy(), self.rough_lessons.copy()
         return other
 
-    def core(self, near: NDArray[np.float64] | None) -> Core:
-        return self.planner.core(self.planner.plan(near, NARROW_MARGIN, tighten=10, tight=True))
+    def core(self, near: Floats | None) -> Core:
+        """Nodes are used only once an evaluation has checked them."""
+        self._require_memory()
+        aim = None if near is None else Aim(near, NARROW_MARGIN, self._radius, tighten=10)
+        plan = self.planner.plan(aim, tight=True)
+        if aim and plan.smoothed and not self.lessons.checked:
+            self.guessing = False
+            self.objective(aim.near[0])
+            plan = self.planner.plan(aim, tight=True)
+        return self._core(plan)
 
     def objective(self, near: Vector) -> Tiled:
         if self._latest is None or not self._latest.holds_at(near):
+            self._require_memory()
             guessing, self.guessing = self.guessing, False
-            self._latest = checked_objective(self.planner, near, WIDE_MARGIN if guessing else NARROW_MARGIN)
-
+            room = (WIDE_MARGIN, WIDE_RADIUS) if guessing else (NARROW_MARGIN, self._radius)
+            last, self._latest, self._rough = self._latest or self._rough, None, None
+            known = last.known(near) if last and not self.exact and np.isfinite(last.value(near)) else None
+            del last
+            self._latest = checked_objective(
+                self.planner, self.assembly, Aim(near[None], *room, known=known), self._searching
+            )
         return self._latest
 
     @cached_property
-    def merged(self) -> list[Surface] | None:
+    def rough_ground(self) -> Ground | None:
         """The surfaces with their cells merged until they are nearly sigma wide, where that saves much."""
-        surfaces = self.surfaces
-        factor = int(self._sigma / max(surface.spacing for surface in surfaces))
+        factor = int(self._sigma / max(surface.spacing for surface in self.surfaces))
         # Merging can move a mixture from one maximum to another, so there it must save much more.
         worth = WORTH_MERGING * (50 if self.design.classes.mixture else 1)
         if factor < 2 or self.planner.size <= worth:
             return None
-        return [surface.coarsened(factor) for surface in surfaces]
+        merged = [surface.coarsened(factor) for surface in self.surfaces]
+        return Ground(merged, self._sigma, len(self.factored.blocks), self.design.compute)
 
-    def rough_core(self, near: NDArray[np.float64]) -> Core | None:
-        if self.merged is None:
+    def rough_core(self, near: Floats) -> Core | None:
+        if self.rough_ground is None:
             return None
-        planner = self._planner_on(self.merged)
-        return planner.core(planner.plan(near, NARROW_MARGIN, tighten=1e-2, tight=True))
+        return self._core(self._rough_planner.plan(Aim(near, NARROW_MARGIN, self._radius, 1e-2), tight=True))
 
     def rough_objective(self, near: Vector) -> Objective | None:
-        """On merged cells; and in float32, if that was asked for."""
-        mixed = self.design.compute.precision == "mixed"
-        if self.merged is None and not mixed:
+        """On merged cells; in float32 if they are many, or if that was asked for. A search starts here."""
+        self._require_memory()
+        self._searching, mixed = True, self.design.compute.precision == "mixed"
+        if self.rough_ground is None and not mixed:
             return None
         self.guessing = False
-        planner = self._planner_on(self.merged) if self.merged else self.planner
-        plan = planner.plan(near[None], WIDE_MARGIN, tighten=1e-3)
-        return Tiled(planner, plan, np.float32 if mixed else np.float64)
+        plan = self._rough_planner.plan(Aim(near[None], WIDE_MARGIN, WIDE_RADIUS, 1e-3))
+        # A mixture's maxima are told apart here, and a smooth's penalty is chosen, which needs more digits.
+        delicate = self.design.classes.mixture or self.design.parameters.penalties()
+        single = mixed or (plan.cost > WORTH_SINGLE and not delicate)
+        self._rough = Tiled(self._rough_planner, self.assembly, plan, np.float32 if single else np.float64)
+        return self._rough
 
     def logs(self, values: Vector) -> Vector:
-        return self.objective(values).logs(values)
+        return self.objective(values).known(values).logs
 
     def slopes(self, values: Vector) -> Floats:
         return self.objective(values).slopes(values)
@@ -122,9 +148,56 @@ class TiledEngine(Engine):
     def chances_by_cell(
         self, values: Vector, targets: Indices
     ) -> Iterator[tuple[int, Indices, Floats, Floats]]:
-        return by_cell.chances(self.objective(values), values, targets)
+        for block in self.factored.blocks:
+            size = len(self.surfaces[block.group.surface].xy)
+            for target in np.intersect1d(targets, np.arange(self.factored.n_targets)[block.targets]):
+                weights = np.eye(1, target + 1, target)[0]
+                yield (
+                    target,
+                    np.arange(size),
+                    *self.mean_chance(values, weights, np.zeros((target + 1, len(values))), size),
+                )
 
-    def shares_by_cell(
-        self, values: Vector, targets: Indices
-    ) -> Iterator[tuple[Indices, Floats, Indices, Floats]]:
-        return by_cell.shares(self.objective(values), values, targets)
+    def mean_chance(
+        self, values: Vector, weights: Vector, slopes: Floats, size: int
+    ) -> tuple[Vector, Floats]:
+        return self._by_cell(values, np.flatnonzero(weights)).mean_chance(weights, slopes, size)
+
+    def shares_by_cell(self, values: Vector, targets: Indices) -> Iterator[Piece]:
+        return self._by_cell(values, targets).shares()
+
+    def centres(self, values: Vector, classes: sparse.csc_array) -> tuple[Floats, Iterator[Piece]]:
+        return self._by_cell(values, np.flatnonzero(np.diff(classes.indptr))).centres(classes)
+
+    def _by_cell(self, values: Vector, targets: Indices) -> ByCell:
+        aim = Aim(values[None], 1.0, self._radius, known=self.objective(values).known(values))
+        return ByCell(self.planner, aim, targets)
+
+    @property
+    def _radius(self) -> float:
+        """A few standard errors of a coefficient, so that profiles and replicates keep a plan."""
+        return float(np.clip(1.5 / np.sqrt(self.data.n_detections), 0.01, WIDE_RADIUS))
+
+    @cached_property
+    def _rough_planner(self) -> Planner:
+        ground = self.rough_ground or self.ground
+        return Planner(self.catch, self.factored, ground, self.form, self._sigma, self.rough_lessons)
+
+    def _require_memory(self) -> None:
+        """Once for a model, before any work on it. After that a plan makes do with smaller pieces."""
+        if not self.lessons.admitted:
+            self.planner.require_memory()
+            self.lessons.admitted = True
+
+    def _core(self, plan: Plan) -> TiledCore:
+        detection, ground = self.design.detection, plan.ground(roomy=False)
+        density = padded(np.eye(self.planner.columns), plan.columns, self.design.parameters.size)
+        layout: Any = (ground if isinstance(ground, Tiles) else ground[:2], plan.chunks(roomy=False))
+        arrays: Any = (
+            detection.matrix[plan.rows],
+            detection.offset,
+            density,
+            np.zeros(self.factored.n_targets),
+        )
+        items = plan.shares(1, roomy=False)[0].items
+        return TiledCore(self.assembly, self.design.kernel, *layout, items, FAR_RULES[0], *arrays)

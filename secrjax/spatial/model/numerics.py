@@ -41,8 +41,9 @@ def log1p(x: Array) -> Array:
     return _series(lax.select(exponent == 0, x, mantissa - 1), exponent)
 
 
-log.defjvps(lambda tangent, _, x: tangent / x)
-log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
+# Every derivative shares the one reciprocal, and XLA gives each division a loop of its own.
+log.defjvps(lambda tangent, _, x: tangent * lax.reciprocal(x))
+log1p.defjvps(lambda tangent, _, x: tangent * lax.reciprocal(1 + x))
 
 
 def log_detected(hazard: Array) -> Array:

@@ -1,7 +1,6 @@
 """Results cell by cell: density, the chance of being detected, and where each animal lives."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,11 +13,10 @@ from secrjax.estimation import tables
 from secrjax.estimation.delta import with_jacobian
 from secrjax.estimation.estimate import Estimate
 from secrjax.spatial.results.population import Population, class_probabilities
-from secrjax.spatial.terms.engine import Engine
+from secrjax.spatial.terms.engine import TIE, Engine, Piece
 
 Floats = NDArray[np.float64]
 _NUMBERS_AT_ONCE = 4_000_000
-_TIE = 1 - 1e-5
 
 
 def density(engine: Engine, estimate: Estimate, units: NDArray[np.intp], level: float) -> dict[str, Floats]:
@@ -54,18 +52,39 @@ def detection(engine: Engine, estimate: Estimate, units: NDArray[np.intp], level
     np.add.at(by_target, targets, shares)
     weight, weight_slope = with_jacobian(by_target)
     size = len(design.masks[design.session[units[0]]])
-    chance, slope = np.zeros(size), np.zeros((size, len(values)))
-    for target, cells, own, own_slope in engine.chances_by_cell(values, np.flatnonzero(weight)):
-        chance[cells] += weight[target] * own
-        slope[cells] += own[:, None] * weight_slope[target] + weight[target] * own_slope
+    chance, slope = engine.mean_chance(values, weight, weight_slope, size)
     chance = np.clip(chance, 1e-300, 1 - 1e-15)
     return tables.wald(LOGIT.forward(chance), estimate.se(slope) / (chance * (1 - chance)), LOGIT, level)
 
 
-def centre_probabilities(
-    engine: Engine, values: Vector, animals: NDArray[np.intp]
-) -> Iterator[tuple[Any, Floats, Any, Floats]]:
+def centre_probabilities(engine: Engine, values: Vector, animals: NDArray[np.intp]) -> Iterator[Piece]:
     """Piece by piece: cells and their coordinates, which of `animals` may live there, and the chances."""
+    classes = _classes(engine, values, animals)
+    return _by_animal(classes, engine.shares_by_cell(values, np.flatnonzero(np.diff(classes.indptr))))
+
+
+def activity_centres(engine: Engine, values: Vector) -> pd.DataFrame:
+    count = engine.data.n_animals
+    classes = _classes(engine, values, np.arange(count))
+    (moments, pieces), each = engine.centres(values, classes), sparse.coo_array(classes)
+    means = classes @ moments[:, :2]
+    squares = moments[each.col, 2] + ((moments[each.col, :2] - means[each.row]) ** 2).sum(axis=1)
+    sd = np.sqrt(np.maximum(np.bincount(each.row, each.data * squares, count), 0) / 2)
+    mode, peak, mode_cell = np.zeros((count, 2)), np.zeros(count), np.zeros(count, np.intp)
+    for cells, xy, animals, chances in _by_animal(classes, pieces):
+        # Cells tie on a symmetric grid; the first of the mask is taken, however it was tiled.
+        top = chances.max(axis=1)
+        best = np.where(chances >= TIE * top[:, None], cells, np.iinfo(np.intp).max).argmin(axis=1)
+        tied = (top >= TIE * peak[animals]) & (cells[best] < mode_cell[animals])
+        wins = (TIE * top > peak[animals]) | tied
+        winners = animals[wins]
+        peak[winners], mode[winners], mode_cell[winners] = top[wins], xy[best[wins]], cells[best[wins]]
+    columns = {"x": means[:, 0], "y": means[:, 1], "sd": sd, "mode_x": mode[:, 0], "mode_y": mode[:, 1]}
+    return pd.DataFrame(columns, animal_index(engine))
+
+
+def _classes(engine: Engine, values: Vector, animals: NDArray[np.intp]) -> sparse.csc_array:
+    """By animal and target: the chance, given its history, that it is of that target's class."""
     history = np.asarray(engine.assembly.history)[animals]
     entries = (
         class_probabilities(engine, values)[animals].ravel(),
@@ -73,35 +92,14 @@ def centre_probabilities(
     )
     classes = sparse.csc_array(entries, (len(animals), len(engine.logs(values))))
     classes.eliminate_zeros()
-    for cells, xy, targets, shares in engine.shares_by_cell(values, np.flatnonzero(np.diff(classes.indptr))):
+    return classes
+
+
+def _by_animal(classes: sparse.csc_array, pieces: Iterator[Piece]) -> Iterator[Piece]:
+    for cells, xy, targets, shares in pieces:
         own = sparse.csr_array(classes[:, targets])
         present = np.flatnonzero(np.diff(own.indptr))
         yield cells, xy, present, own[present] @ shares
-
-
-def activity_centres(engine: Engine, values: Vector) -> pd.DataFrame:
-    count = engine.data.n_animals
-    origin = np.vstack(
-        [np.tile(one.traps.xy.mean(axis=0), (len(one.animals), 1)) for one in engine.data.sessions]
-    )
-    sums, squares, mode, peak = np.zeros((count, 2)), np.zeros(count), np.zeros((count, 2)), np.zeros(count)
-    mode_cell = np.zeros(count, np.intp)
-    for cells, xy, animals, chances in centre_probabilities(engine, values, np.arange(count)):
-        offsets = xy - origin[animals, None]
-        sums[animals] += np.einsum("ac,acx->ax", chances, offsets)
-        squares[animals] += np.einsum("ac,acx->a", chances, offsets**2)
-        # Cells tie on a symmetric grid; the first of the mask is taken, however it was tiled.
-        top = chances.max(axis=1)
-        best = np.where(chances >= _TIE * top[:, None], cells, np.iinfo(np.intp).max).argmin(axis=1)
-        tied = (top >= _TIE * peak[animals]) & (cells[best] < mode_cell[animals])
-        wins = (_TIE * top > peak[animals]) | tied
-        winners = animals[wins]
-        peak[winners], mode[winners], mode_cell[winners] = top[wins], xy[best[wins]], cells[best[wins]]
-    x, y = (origin + sums).T
-    sd = np.sqrt(np.maximum(squares - (sums**2).sum(axis=1), 0) / 2)
-    return pd.DataFrame(
-        {"x": x, "y": y, "sd": sd, "mode_x": mode[:, 0], "mode_y": mode[:, 1]}, animal_index(engine)
-    )
 
 
 def animal_index(engine: Engine) -> pd.MultiIndex:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from secrjax.design.parameters import Vector
 from secrjax.design.rows import Indices
@@ -14,6 +15,10 @@ from secrjax.spatial.model.density import Surface
 from secrjax.spatial.terms.assembly import Assembly
 
 Floats = NDArray[np.float64]
+Piece = tuple[Indices, Floats, Indices, Floats]
+"""Some cells, their coordinates, some targets, and each cell's share of each."""
+TIE = 1 - 1e-5
+"""The ratio above which two cells are equally likely."""
 
 
 class Engine(ABC):
@@ -68,11 +73,31 @@ class Engine(ABC):
     ) -> Iterator[tuple[int, Indices, Floats, Floats]]:
         """Piece by piece: one of these targets of being seen, some cells, p· there and its Jacobian."""
 
-    @abstractmethod
-    def shares_by_cell(
-        self, values: Vector, targets: Indices
-    ) -> Iterator[tuple[Indices, Floats, Indices, Floats]]:
-        """Piece by piece: some cells, their coordinates, some targets, and each cell's share of each.
+    def mean_chance(
+        self, values: Vector, weights: Vector, slopes: Floats, size: int
+    ) -> tuple[Vector, Floats]:
+        """In each of `size` cells, Σ weight × p· over targets, and its Jacobian given that of the weights."""
+        chance, slope = np.zeros(size), np.zeros((size, len(values)))
+        for target, cells, own, own_slope in self.chances_by_cell(values, np.flatnonzero(weights)):
+            chance[cells] += weights[target] * own
+            slope[cells] += own[:, None] * slopes[target] + weights[target] * own_slope
+        return chance, slope
 
-        The targets include all those asked for that have a share in these cells.
+    @abstractmethod
+    def shares_by_cell(self, values: Vector, targets: Indices) -> Iterator[Piece]:
+        """The targets of a piece include all those asked for that have a share in its cells."""
+
+    def centres(self, values: Vector, classes: sparse.csc_array) -> tuple[Floats, Iterator[Piece]]:
+        """By target, the mean x and y of its shares and their mean square about that; and some pieces.
+
+        `classes` mixes the targets for each animal, and the pieces hold at least each animal's mode.
         """
+        targets = np.flatnonzero(np.diff(classes.indptr))
+        moments, origin = np.zeros((classes.shape[1], 3)), np.zeros((classes.shape[1], 2))
+        for _, xy, own, shares in self.shares_by_cell(values, targets):
+            origin[own] = np.where(origin[own].any(axis=1, keepdims=True), origin[own], xy[0])
+            offsets = xy - origin[own, None]
+            moments[own] += np.einsum("tc,tcx->tx", shares, np.dstack([offsets, (offsets**2).sum(axis=2)]))
+        moments[:, 2] -= (moments[:, :2] ** 2).sum(axis=1)
+        moments[:, :2] += origin
+        return moments, self.shares_by_cell(values, targets)
