@@ -22,6 +22,8 @@ from secrjax.design.smooth import Smooth
 from secrjax.errors import ModelError, listing, suggestion
 
 RANK_TOLERANCE = 1e-11
+_ROWS_AT_ONCE = 8192
+"""So that the design of a large mask is worked on in the cache."""
 _CONTEXT = {"sqrt": np.sqrt, "abs": np.abs, "factor": TRANSFORMS["C"]}
 
 
@@ -42,7 +44,8 @@ class Design:
     factor's levels are those that occur: sorted, or in the Categorical's order. Without `intercept`,
     only differences between rows matter: the constant column is left out after the factors have been
     coded against it, and the others are `centred`, unless that is turned off. With `drop_aliased`, a
-    column that adds nothing is left out, for designs whose cells cannot all occur.
+    column that adds nothing is left out, for designs whose cells cannot all occur. `own` is the working
+    matrix of the rows that it was learnt on.
     """
 
     def __init__(
@@ -73,7 +76,13 @@ class Design:
         self.names = tuple(names[column] for column in kept)
         centred &= not intercept
         self._origin = raw.mean(axis=0) if centred else 0.0
-        self.transform = self._orthonormalise(raw - self._origin if centred else raw)
+        blocks = np.split(
+            raw - self._origin if centred else raw, range(_ROWS_AT_ONCE, len(raw), _ROWS_AT_ONCE)
+        )
+        self.transform = self._orthonormalise(blocks)
+        self.own = np.empty(raw.shape, order="F")
+        for number, block in enumerate(blocks):
+            self.own[number * _ROWS_AT_ONCE :][: len(block)] = block @ self.transform
 
     def matrix(self, rows: pd.DataFrame) -> NDArray[np.float64]:
         """The working design matrix of `rows`."""
@@ -102,13 +111,15 @@ class Design:
             blocks.append(smooth.matrix(rows))
             names += [f"{smooth.term.label}.{number + 1}" for number in range(len(smooth.penalty))]
         raw = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
-        if not (finite := np.isfinite(raw).all(axis=0)).all():
-            faulty = listing(np.array(names)[~finite])
+        if not np.isfinite(raw).all():
+            faulty = listing(np.array(names)[~np.isfinite(raw).all(axis=0)])
             raise ModelError(f"{self.formula.text}: {faulty} is missing or infinite for some rows.")
         return raw, names
 
     def _evaluate(self, rows: pd.DataFrame) -> NDArray[np.float64]:
-        table = pd.DataFrame({name: self._column(name, rows[name]) for name in self.formula.variables})
+        table = pd.DataFrame(
+            {name: self._column(name, rows[name]) for name in self.formula.variables}, copy=False
+        )
         spec = self._spec or ModelSpec(formula=self.formula.terms, output="numpy", na_action="ignore")
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings():
@@ -137,11 +148,12 @@ class Design:
         recoded = np.array([places[label(value)] for value in seen], int)[codes]
         return pd.Categorical.from_codes(recoded, pd.Index(self.levels[name], dtype=object))
 
-    def _orthonormalise(self, raw: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _orthonormalise(self, blocks: list[NDArray[np.float64]]) -> NDArray[np.float64]:
         """The triangular matrix that makes the columns orthogonal, each with a mean square of 1."""
-        rows, columns = raw.shape
+        rows, columns = sum(map(len, blocks)), blocks[0].shape[1]
         if not columns:
             return np.zeros((0, 0))
+        raw = np.vstack([np.linalg.qr(one, mode="r") for one in blocks]) if len(blocks) > 1 else blocks[0]
         lengths = np.maximum(np.linalg.norm(raw, axis=0), 1e-300)
         triangle = np.zeros((columns, columns))
         triangle[:rows] = np.linalg.qr(raw / lengths, mode="r")

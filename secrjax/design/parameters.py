@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -81,10 +80,10 @@ class Parameter:
     def variables(self) -> frozenset[str]:
         return self.design.formula.variables
 
-    @cached_property
+    @property
     def matrix(self) -> NDArray[np.float64]:
         """The working design matrix of its own `rows`."""
-        return self.design.matrix(self.rows)
+        return self.design.own
 
     def linked(self, values: Vector) -> Vector:
         """The linear predictor of its own `rows`."""

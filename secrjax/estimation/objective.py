@@ -51,6 +51,9 @@ class Objective(ABC):
     @abstractmethod
     def hessian(self, values: Vector) -> NDArray[np.float64]: ...
 
+    def value(self, values: Vector) -> float:
+        return self.value_and_gradient(values)[0]
+
     def holds_at(self, values: Vector) -> bool:
         """Whether whatever it approximates is within its error bound at `values`."""
         return True

@@ -17,7 +17,7 @@ from secrjax.data.mask import Mask
 from secrjax.design.formula import Formula
 from secrjax.design.links import LOG
 from secrjax.design.parameters import Parameters
-from secrjax.design.rows import beside, distinct, frame, take
+from secrjax.design.rows import distinct, take
 from secrjax.design.smooth import DEFAULT_K, raw_name
 from secrjax.errors import DataError, ModelError, listing
 from secrjax.runtime.devices import Compute
@@ -41,8 +41,10 @@ class Surface:
 
     def coarsened(self, factor: int) -> "Surface":
         """Squares of `factor` by `factor` cells as single cells, at their centroids."""
-        corner = ((self.xy - self.xy.min(axis=0)) / self.spacing + 0.5) // factor
-        square = pd.factorize(corner[:, 0] * (corner[:, 1].max() + 1) + corner[:, 1])[0]
+        east, north = (
+            ((axis - axis.min()) / self.spacing + 0.5).astype(np.intp) // factor for axis in self.xy.T
+        )
+        square = pd.factorize(east * (north.max() + 1) + north)[0]
         area = np.bincount(square, self.area).astype(float)
         means = [np.bincount(square, self.area * column) / area for column in (*self.xy.T, *self.design.T)]
         table = np.column_stack(means)
@@ -142,16 +144,18 @@ class DensityDesign:
                     f'Covariate "{name}" is missing for {absent.sum():,} cells, the first at {places}; '
                     "fill it in, or leave those cells out of the mask."
                 )
-        return beside(
-            frame(dict(sorted(columns.items())), len(xy)), take(self.strata, np.full(len(xy), stratum))
-        )
+        own = take(self.strata, np.full(len(xy), stratum))
+        columns = dict(sorted(columns.items())) | {str(name): own[name].array for name in own.columns}
+        return pd.DataFrame(columns, index=own.index, copy=False)
 
     def coordinates(self, xy: NDArray[np.float64], mask: Mask) -> dict[str, Any]:
         """The coordinate predictors in use, standardised by the mask's mean and standard deviation."""
         if not set(self.cell_names) & set(COORDINATES):
             return {}
-        spread = mask.xy.std(axis=0, ddof=min(1, len(mask) - 1))
-        x, y = ((xy - mask.xy.mean(axis=0)) / np.where(spread > 0, spread, 1)).T
+        x, y = (
+            (own - axis.mean()) / (axis.std(ddof=min(1, len(mask) - 1)) or 1)
+            for own, axis in zip(xy.T, mask.xy.T, strict=True)
+        )
         columns = {"x": x, "y": y, "x2": x * x, "y2": y * y, "xy": x * y}
         smoothed = {name for term in self.formula.smooths for name in term.variables}
         raw = {raw_name(name): xy[:, axis] for axis, name in enumerate("xy") if name in smoothed}
