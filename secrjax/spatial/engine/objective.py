@@ -61,9 +61,9 @@ class Tiled(Objective):
         self._example = point_of(planner, plan, np.zeros(self._size)), np.zeros((plan.targets, 2))
         # In a small, plain model the Hessian's pass gives the gradient for less than a compilation.
         self._plain = planner.size < WORTH_PLANNING and len(self._directions[1]) <= 4
-        self._integrate = self._workers.compile(passes.integrate, self._example[0], merge=_added)
-        if eager:
+        if eager:  # the dearest first
             _ = self._curvature_pass, self._plain or self._pull_back
+        self._integrate = self._workers.compile(passes.integrate, self._example[0], merge=_added)
         device = design.compute.local_device
         self._assembly = place(_rounded_up(assembly, self._width), device)
         examples = (self._assembly, np.zeros(plan.targets), np.zeros(self._width))

@@ -18,7 +18,7 @@ from secrjax.spatial.engine.device.arrays import Tiles, Work
 from secrjax.spatial.engine.planning.plan import Plan
 from secrjax.spatial.model.hazard import Kernel
 
-_NANOSECONDS_WORTH_OPTIMISING = 1.5e8
+_NANOSECONDS_WORTH_OPTIMISING = 4.5e8
 """The cost of a gradient above which quicker code repays twice the time to compile it."""
 
 Merge = Callable[[Any, Any], Any]

@@ -36,13 +36,12 @@ class Shape(NamedTuple):
 
     @classmethod
     def holding(cls, sizes: Sequence[int]) -> "Shape":
-        """Rounded up, so that like models share a program."""
+        """Rounded up, so that like models share a program. That is simpler if every pair has a term."""
         slots, seen, pairs, terms, fields, sums, far = map(int, sizes)
-        terms, rest = (
-            bucket(terms, 4, 4),
-            (bucket(fields, 1, 2), sums and bucket(sums, 1, 2), far and bucket(far, 16, 4)),
-        )
-        return cls(bucket(slots, 4, 4), bucket(seen, 1, 4), max(bucket(pairs, 16, 4), terms), terms, *rest)
+        pairs, terms = bucket(pairs, 16, 4), bucket(terms, 4, 4)
+        terms = pairs if 4 * terms >= 3 * pairs else terms
+        rest = bucket(fields, 1, 2), sums and bucket(sums, 1, 2), far and bucket(far, 16, 4)
+        return cls(bucket(slots, 4, 4), bucket(seen, 1, 4), pairs, terms, *rest)
 
     def rounded_up(self) -> "Shape":
         """One of a few shapes, for work so small that compiling would cost more than the padding."""

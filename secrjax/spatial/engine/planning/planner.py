@@ -171,7 +171,8 @@ class Planner:
         rows, factors = self._rows[number], self.factored.groups[number].factors
         if not rows.many:
             return Skeleton()
-        tighten = min(aim.tighten, 1) * self.lessons.caution.rows
+        # The bound is far above the error, which matters only to a plan that is checked.
+        tighten = (1 if aim.tighten >= 1 else aim.tighten / 10) * self.lessons.caution.rows
         allowance = 0.7 * SHARES.rows * ERROR_BOUND / tighten / self._animals
         layout, made_for, skeleton = self.lessons.skeletons.get(number, (None, (None, None), Skeleton()))
         if layout is factors.layout and made_for[1] == tighten:
