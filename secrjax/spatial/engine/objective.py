@@ -142,11 +142,11 @@ class Tiled(Objective):
         return logs
 
     def _error_on_the_ground(self, at: _Evaluation) -> float:
-        """By other nodes: what they change in all, and twice what chance might have hidden."""
+        """By poorer nodes: midway between what they change, and what they would if nothing cancelled."""
         tiles = self._workers.tiles(at.point.density, rule=1)  # type: ignore[arg-type]
         logs = self._logs(tiles, replace(at.point, far=FAR_RULES[1]))
         value = self._assemble(self._assembly, logs, padded(at.values, self._width))[0]
-        error = abs(value - at.value) + 2 * np.linalg.norm(at.known.weights * (logs - at.known.logs))
+        error = (abs(value - at.value) + np.abs(at.known.weights * (logs - at.known.logs)).sum()) / 2
         return float(np.nan_to_num(error, nan=np.inf))
 
     def _curvature(self, at: _Evaluation) -> tuple[Matrix, Matrix]:

@@ -118,7 +118,7 @@ class Workers:
 
         if self._mesh is None:
             pool = _threads(os.getpid(), self._cores)
-            return _fork(pool, lambda number: wrap(own(number)), merge, 0, len(shares))
+            return fork(pool, lambda number: wrap(own(number)), merge, 0, len(shares))
         stacked = own(0)
         return reduce(merge, (wrap(jax.tree.map(lambda a, n=n: a[n], stacked)) for n in range(self.count)))
 
@@ -129,7 +129,7 @@ class Workers:
         return jax.tree.map(cast, arrays)
 
 
-def _fork(pool: ThreadPoolExecutor, task: Callable[[int], Any], merge: Merge, first: int, end: int) -> Any:
+def fork(pool: ThreadPoolExecutor, task: Callable[[int], Any], merge: Merge, first: int, end: int) -> Any:
     """The results of tasks `first` to `end`, merged in a fixed order.
 
     Each thread hands on two halves of what is left, so none starts or merges more than two, however many
@@ -137,10 +137,10 @@ def _fork(pool: ThreadPoolExecutor, task: Callable[[int], Any], merge: Merge, fi
     """
     middle = (first + end + 1) // 2
     halves = [(low, high) for low, high in ((first + 1, middle), (middle, end)) if low < high]
-    futures = [pool.submit(_fork, pool, task, merge, *half) for half in halves]
+    futures = [pool.submit(fork, pool, task, merge, *half) for half in halves]
     result = task(first)
     for half, future in zip(halves, futures, strict=True):
-        result = merge(result, _fork(pool, task, merge, *half) if future.cancel() else future.result())
+        result = merge(result, fork(pool, task, merge, *half) if future.cancel() else future.result())
     return result
 
 

@@ -140,7 +140,7 @@ class Bounds:
         """With a radius beyond which interpolation errs by about the allowance; a kink stays within it."""
         narrow, near = self._patches.narrow, np.empty_like(reach.near)
         for own, allowed in ((slice(narrow), allowance), (slice(narrow, None), wide_allowance)):
-            if len(widths := (self._patches.high - self._patches.low)[own]):
+            if len(widths := self._patches.widths[own]):
                 errors = self._rings.beyond(self._far_errors(np.quantile(widths.max(axis=1), 0.75)))[own]
                 near[:, own] = self._rings.ring[:, own] < (errors.max(axis=0) <= allowed).argmax()
         return replace(reach, near=near, far=True)

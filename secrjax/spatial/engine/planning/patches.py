@@ -44,6 +44,11 @@ class Patches:
     def centres(self) -> Floats:
         return (self.low + self.high) / 2
 
+    @property
+    def widths(self) -> Floats:
+        """To the cells' outer edges, so that an interpolation's errors cancel over them."""
+        return self.high - self.low + self.surface.spacing
+
     def distance(self, xy: Floats) -> Floats:
         """From each point (rows) to the nearest edge of each patch."""
         x, y = (

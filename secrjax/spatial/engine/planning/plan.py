@@ -173,7 +173,7 @@ class Plan:
                 chunks.log_effort[first + own.terms.chunk, own.terms.place] = tables.term_log_effort[
                     own.terms.thing
                 ]
-            chunks.half[these] = (patches.high - patches.low)[patch] / 2
+            chunks.half[these] = patches.widths[patch] / 2
             chunks.origin[these] = centres - patches.surface.xy[0]
             chunks.block[these] = number
             first, first_row = these.stop, first_row + len(used)

@@ -28,7 +28,7 @@ WORTH_PLANNING = 2e6
 """Cells times detectors and histories, below which the full sum is as quick as planning another."""
 WORTH_NODES = 3e8
 """Nanoseconds for a gradient, above which nodes may repay their check and their compilation."""
-_WIDE_SHARE = 1e-3
+_WIDE_SHARE = 2e-4
 """The most of an animal's integral that one wide square may hold."""
 
 
@@ -260,7 +260,7 @@ class Planner:
             yield self._draft(ground, options[-1], *settings)
         for option in options:
             far = [
-                own.with_far(reach, allowance, 3 * allowance / share)
+                own.with_far(reach, allowance, allowance / share / 2)
                 for own, reach in zip(bounds, option, strict=True)
             ]
             other = self._draft(ground, far, *settings)
@@ -299,7 +299,7 @@ class Planner:
         )
         counts = np.concatenate([group.factors.terms.sum(axis=1) for group in self.factored.groups])
         detections = np.array([counts.max(), counts[counts > 0].mean() + 1])
-        allowed = SHARES.ground * ERROR_BOUND / np.array([10, 5 * np.sqrt(self._animals)])
+        allowed = SHARES.ground * ERROR_BOUND / np.array([10, self._animals / 2])
         return widest_side(
             self.design, linked[extremes(linked, 2)], detections, allowed, spacing, self.ground.size, most
         )
