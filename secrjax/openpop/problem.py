@@ -194,8 +194,12 @@ class OpenProblem(Problem):
             return None
         free = [one.linked(estimate.values) for one in self.parameters.values() if not one.fixed]
         if self.layout.counted or any(np.abs(linked).max() > EXTREME for linked in free):
-            return redundancy(self, self.study, lambda values: self.expected(values).chain, self._sensitivity)
+            return self.confounding()
         return None
+
+    def confounding(self) -> Ridges | None:
+        """The ridges that the model has on this study's design, whatever the data."""
+        return redundancy(self, self.study, lambda values: self.expected(values).chain, self._sensitivity)
 
     def _sensitivity(self, drawn: Histories, values: Vector) -> NDArray[np.float64]:
         return self.with_data(drawn).running.sensitivity(values, self.running)[:, : len(values)]
