@@ -50,6 +50,7 @@ from .openpop.fit import JollySeberFit as JollySeberFit
 from .openpop.fit import OpenFit as OpenFit
 from .openpop.fit import PradelFit as PradelFit
 from .openpop.fit import RobustFit as RobustFit
+from .openspatial.fit import OpenSpatialFit as OpenSpatialFit
 from .report.geotiff import write_geotiff as write_geotiff
 from .results.fit import Fit as Fit
 from .spatial.fit import SpatialFit as SpatialFit

@@ -9,6 +9,7 @@ from secrjax.report.maps import (
     detection_contours,
     home_range,
     mask,
+    paths,
     resistance_surface,
 )
 
@@ -23,6 +24,7 @@ __all__ = [
     "home_range",
     "mask",
     "mask_check",
+    "paths",
     "profile",
     "resistance_surface",
     "trend",

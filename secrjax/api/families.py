@@ -41,6 +41,10 @@ def _family(folder: str, stem: str, fit: str | None = None, located: bool = Fals
 
 FAMILIES = {
     "spatial": _family("spatial", "Spatial", located=True),
+    **dict.fromkeys(
+        ("spatial-cjs", "spatial-js"),
+        _family("openspatial", "OpenSpatial", located=True)._replace(together=True),
+    ),
     "closed": _family("closed", "Closed"),
     **dict.fromkeys(("cjs", "multistate", "recovery", "live-dead"), _family("openpop", "Open")),
     "js": _family("openpop", "Open", "JollySeber"),

@@ -3,15 +3,18 @@
 from secrjax.closed import options as closed
 from secrjax.design.specification import Specification, option_names
 from secrjax.openpop import options as openpop
+from secrjax.openspatial import options as openspatial
 from secrjax.spatial import options as spatial
 
 
-class Model(Specification, families=spatial.FAMILIES | closed.FAMILIES | openpop.FAMILIES):
+class Model(
+    Specification, families=spatial.FAMILIES | closed.FAMILIES | openpop.FAMILIES | openspatial.FAMILIES
+):
     """Formulas such as `"g0 ~ b"`, and options. A parameter with no formula is constant.
 
     Args:
-        family: "spatial", or a family without locations: "closed", "cjs", "js", "pradel",
-            "multistate", "recovery", "live-dead", "robust".
+        family: "spatial"; "spatial-js" or "spatial-cjs" for an open population; or a family without
+            locations: "closed", "cjs", "js", "pradel", "multistate", "recovery", "live-dead", "robust".
         detectfn: "HN", "EX", "HR", "HHN", "HEX", "HHR", or a function written in JAX.
         likelihood: "full", or "conditional" on the number of animals detected.
         distribution: of the number detected: "poisson", or "binomial" for a fixed N in the mask.
@@ -32,6 +35,9 @@ class Model(Specification, families=spatial.FAMILIES | closed.FAMILIES | openpop
             of `make_mask` or `read_mask`.
         removal: a closed population's histories count only up to the first capture.
         emigration: temporary emigration in a robust design: "none", "random" or "markov".
+        movement: of centres between the sessions of a spatial open population: "static", "IND", "BVN",
+            "BVE" or "BVT". All but the first may end in "zi", for a share of animals that stay put.
+        move_radius: where the kernel of movement is cut, in metres.
     """
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
+from secrjax.api.families import FAMILIES
 from secrjax.api.model import OPTIONS, Model
 from secrjax.api.runs import combinations
 from secrjax.data.combine import combine_detectors
@@ -150,7 +151,10 @@ class Analysis(Config):
 
     def read_mask(self, data: Any, models: dict[str, Model]) -> Any:
         """None where the analysis has no use for one."""
-        spatial = hasattr(data, "detector") and any(model.family == "spatial" for model in models.values())
+        families, table = [FAMILIES[model.family] for model in models.values()], self.content.get("mask", {})
+        spatial = hasattr(data, "detector") and any(family.located for family in families)
+        if any(family.together for family in families) and isinstance(table, dict) and "file" not in table:
+            table = {"together": True} | table
         if "mask" in self.content and not hasattr(data, "detector"):
             raise DataError(f"{self.place('[mask]')}: histories have no locations, so they take no [mask].")
-        return self.mask(self.content.get("mask", {}), data) if spatial or "mask" in self.content else None
+        return self.mask(table, data) if spatial or "mask" in self.content else None

@@ -36,11 +36,14 @@ def map_axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def require_fit(fit: object, spatial: bool = True) -> None:
-    """Refuse what is not one fit, or not a spatial one where that is needed."""
+def require_fit(fit: object, spatial: bool = True, giving: str | None = None) -> None:
+    """Refuse what is not one fit, or not a spatial one where that is needed.
+
+    A fit of any family will do if it has the method named by `giving`.
+    """
     if not isinstance(fit, Fit):
         raise ModelError(f"This plot takes one fit, not a {type(fit).__name__}.")
-    if spatial and fit.model.family != "spatial":
+    if spatial and fit.model.family != "spatial" and not (giving and hasattr(fit, giving)):
         raise ModelError(f'This plot takes a spatial fit, not one of family = "{fit.model.family}".')
 
 

@@ -36,7 +36,7 @@ def detection_function(
     fit: Any, newdata: Any = None, *, distance: float | None = None, ax: Axes | None = None
 ) -> Axes:
     """The detection function out to `distance` metres, with its 95% band where there are few curves."""
-    require_fit(fit)
+    require_fit(fit, giving="detection_function")
     if distance is None:
         ladder = (
             fit.detection_function(np.geomspace(0.01, 1e6, 200), newdata)

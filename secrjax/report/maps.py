@@ -101,7 +101,7 @@ def density_surface(
     """
     choice("variable", variable, _VARIABLES)
     if not (ready := isinstance(fit, xr.Dataset)):
-        require_fit(fit)
+        require_fit(fit, giving="density_surface")
     ax = map_axes(ax)
     own = None if ready else _session(ax, fit.data, session)
     surface = fit.density_surface(own.name) if own else fit
@@ -208,6 +208,26 @@ def _shade(ax: Axes, surface: xr.Dataset, variable: str, noun: str, units: str) 
     grid = surface["se"] / surface["estimate"] if variable == "cv" else surface[variable]
     label = _VARIABLES[variable].format(noun=noun, units=units)
     _image(ax, grid, surface.attrs["spacing"], label[0].upper() + label[1:])
+
+
+def paths(fit: Any, *, animal: object = None, ax: Axes | None = None) -> Axes:
+    """How the activity centres of a spatial open population moved: all, or one `animal`'s."""
+    require_fit(fit, spatial=False)
+    if not hasattr(fit, "paths"):
+        raise ModelError('This plot takes a fit of family = "spatial-js" or "spatial-cjs".')
+    table = fit.paths()
+    if animal is not None:
+        table = table.loc[[choice("animal", str(animal), table.index.unique("animal"))]]
+    ax, by_animal = map_axes(ax), table.groupby("animal", sort=False)
+    lines = [own[["x", "y"]].to_numpy() for _, own in by_animal if len(own) > 1]
+    ax.add_collection(LineCollection(lines, colors=ORANGE, linewidths=0.8, alpha=0.8, label="path"))
+    ax.scatter(*by_animal[["x", "y"]].last().to_numpy().T, s=12, color=BLUE, label="last centre", zorder=4)
+    for (_, session), row in table.iterrows() if animal is not None else ():
+        ax.annotate(
+            literal(session), (row["x"], row["y"]), (3, 3), textcoords="offset points", fontsize="small"
+        )
+    xy = np.unique(np.vstack([session.traps.xy for session in fit.data.sessions]), axis=0)
+    return _legend(_detectors(ax, Traps(xy)))
 
 
 def _session(ax: Axes, survey: Capthist, name: object) -> Session:

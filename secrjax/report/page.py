@@ -17,7 +17,7 @@ from secrjax.estimation.tables import readable
 from secrjax.report import charts, maps, reading
 from secrjax.report.results import Results
 from secrjax.report.words import methods, plain_words
-from secrjax.results.fit import Fit, sections_of, solution_of
+from secrjax.results.fit import Fit, results_of, sections_of, solution_of
 from secrjax.results.saving import versions
 
 MOST_ROWS = 200
@@ -53,9 +53,12 @@ def page(results: Results) -> str:
 
 
 def _figures(fit: Fit) -> Iterator[dict[str, str]]:
-    if fit.model.family != "spatial" or not solution_of(fit).estimate.stationary:
+    if not hasattr(fit, "detection_function") or not solution_of(fit).estimate.stationary:
         return
     yield _figure("The detection function.", charts.detection_function, fit)
+    if fit.model.family != "spatial":
+        yield from _open_figures(fit)
+        return
     yield _figure(
         "The chance that an animal centred at each place is detected at all.", maps.detection_contours, fit
     )
@@ -68,6 +71,20 @@ def _figures(fit: Fit) -> Iterator[dict[str, str]]:
     if len(fit.data.sessions) > 1:
         yield _figure("Density in each session, with 95% intervals.", charts.trend, fit)
     yield _figure("Activity centres of the detected animals.", maps.activity_centres, fit)
+
+
+def _open_figures(fit: Fit) -> Iterator[dict[str, str]]:
+    if fit.model.family == "spatial-js":
+        yield _figure("Density in each session, with 95% intervals.", charts.trend, fit)
+        if "D_mean" in results_of(fit)["real_parameters"].index:
+            yield _figure(
+                "The last session's density.",
+                maps.density_surface,
+                fit,
+                "estimate",
+                fit.data.sessions[-1].name,
+            )
+    yield _figure("The probable paths of the animals' activity centres.", maps.paths, fit)
 
 
 def _figure(caption: str, draw: Callable[..., Any], *arguments: Any, height: float = 4.4) -> dict[str, str]:

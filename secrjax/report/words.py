@@ -8,6 +8,7 @@ import pandas as pd
 from secrjax.data.capthist import Capthist, types_in
 from secrjax.data.detector_types import SEARCHES
 from secrjax.estimation.tables import COLUMNS, readable, row_labels
+from secrjax.openspatial.fit import OpenSpatialFit
 from secrjax.report.results import Results
 from secrjax.results.fit import Fit, results_of, solution_of
 from secrjax.spatial.problem import SpatialProblem
@@ -27,6 +28,10 @@ _MEANINGS = {
     "beta0": ("The strength of a signal at its source (beta0)", ""),
     "beta1": ("The change in a signal with each metre (beta1)", ""),
     "sdS": ("The standard deviation of a signal (sdS)", ""),
+    "D_super": ("The density of all animals present at any time (D_super)", " animals per hectare"),
+    "move": ("The scale of moves between sessions (move)", " m"),
+    "move_shape": ("The shape of the tail of moves (move_shape)", ""),
+    "stay": ("The chance that a centre stays put between sessions (stay)", ""),
     "pmix": ("The proportion in each class (pmix)", ""),
     "N": ("The size of the population (N)", " animals"),
     "p": ("The chance of capture on one occasion (p)", ""),
@@ -79,7 +84,9 @@ def plain_words(fit: Fit) -> list[str]:
     for name, own in table.groupby(level=0, sort=False):
         if name == "N" and family == "closed":  # summed over groups, with the profile interval
             own = results["abundance"].reset_index(drop=len(fit.data.sessions) == 1)
-        meaning, unit = _MEANINGS_IN_A_FAMILY.get((family, str(name))) or _MEANINGS.get(str(name), (name, ""))
+        meaning, unit = _MEANINGS_IN_A_FAMILY.get(
+            (family.replace("spatial-js", "pradel"), str(name))
+        ) or _MEANINGS.get(str(name), (name, ""))
         if name == "sigma" and "noneuc" in table.index:
             unit = " m at a resistance of 1"
         if name in ("D", "D_total", "D_mean") and _is_linear(fit):
@@ -138,7 +145,14 @@ def methods(results: Results) -> str:
         )
         sentences += _detectors_in_words(results.data)
         sentences += dict.fromkeys(filter(None, map(_distance_in_words, spatial)))
-    if families := sorted({fit.model.family for fit in fits} - {"spatial"}):
+    if followed := [fit for fit in fits if isinstance(fit, OpenSpatialFit)]:
+        mask, kernels = followed[0].mask, " or ".join(dict.fromkeys(fit.model.movement for fit in followed))
+        sentences.append(
+            "Animals were followed through the sessions by spatial open-population models (Efford and "
+            f"Schofield 2020), with {kernels} movement of their centres over {len(mask):,} cells of "
+            f"{mask.spacing:g} m."
+        )
+    if families := sorted({fit.model.family for fit in fits if not hasattr(fit, "mask")}):
         sentences.append(
             f"Capture histories without locations were fitted in the family {', '.join(families)}."
         )

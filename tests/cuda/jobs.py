@@ -5,6 +5,7 @@ A job fits a model, in each precision and with a card's layout, and then hands t
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 
 import secrjax as sj
 from secrjax.openpop.redundancy import redundancy
+from secrjax.openspatial import programs
 from secrjax.runtime.programs import run
 from secrjax.spatial.plain.engine import PlainEngine
 
@@ -37,6 +39,31 @@ def grid(detector="multi", side=5, spacing=20):
 
 def histories(family, *formulas, occasions=4, **truth):
     return cache(partial(sj.simulate, *formulas, family=family, occasions=occasions, seed=1, **truth))
+
+
+@cache
+def years():
+    traps = sj.make_grid(4, 4, 30, "proximity")
+    mask, truth = sj.make_mask(traps, 90, 25), {"D_super": 20, "g0": 0.3, "sigma": 25, "phi": 0.7, "f": 0.3}
+    return sj.simulate(traps, family="spatial-js", sessions=3, occasions=4, mask=mask, seed=1, **truth), mask
+
+
+def over_years(fit):
+    fit.to_dict(), fit.density_surface("2"), fit.paths()
+
+
+def every_move(fit):
+    """Each other way of moving, and the gradient of a heavy model, without a search."""
+    problem, values = fit._problem, fit._estimate.values
+    for name, direct in (("BVN", False), ("BVT", True), ("INDzi", True)):
+        other = problem.with_model(fit.model.update(movement=name))
+        core, start = other.batches.core, other.start()
+        if name.startswith("BV"):
+            core = replace(core, movement=replace(core.movement, direct=direct))
+        run(programs.gradient, core, start, device=problem.compute.local_device)
+    problem.simulate(values, np.random.default_rng(1))
+    likelihood = sj.likelihood(fit.data, fit.model, mask=fit.mask)
+    likelihood(likelihood.start), likelihood.by_animal(likelihood.start)
 
 
 def bootstrap(fit):
@@ -116,6 +143,10 @@ JOBS = {
             0.25,
             until="maximise_batch",
         ),
+    },
+    "spatial-open": {
+        "spatial-js": Job(years, Model(family="spatial-js", likelihood="conditional"), (over_years,)),
+        "spatial-cjs": Job(years, Model(family="spatial-cjs"), (every_move,)),
     },
     "closed": {
         "full": Job(CLOSED, Model("p ~ b", family="closed"), (results, bootstrap, posterior)),

@@ -1,0 +1,1 @@
+"""Open populations with locations: density, survival, recruitment and movement over sessions."""
