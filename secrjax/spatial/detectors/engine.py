@@ -114,4 +114,4 @@ class AssortedEngine(PlainEngine):
             "Use a wider spacing or a narrower buffer, or join shapes that are searched alike",
         )
         arrays: Any = (surface.xy - layout.xy.mean(axis=0)).T, ground.is_shape, ground.is_area
-        return Searched(rings.weighed(), *arrays)
+        return Searched(rings.weighed(self.design.compute.cores), *arrays)

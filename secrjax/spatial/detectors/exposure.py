@@ -9,9 +9,11 @@ at which this animal could not also have been recorded:
     multi, polygonX, transectX          R = the hazard of all the detectors of that type
 """
 
+from functools import reduce
 from typing import cast
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
@@ -19,9 +21,17 @@ from secrjax.spatial.detectors.searches import Finds, Searched
 from secrjax.spatial.model.hazard import Kernel
 from secrjax.spatial.model.numerics import log, log1p, log_detected
 from secrjax.spatial.model.signals import SignalStrength
-from secrjax.spatial.plain.likelihood import Block, ByPair, Exposure, Ground, Points, Values
+from secrjax.spatial.plain.likelihood import (
+    Block,
+    ByAnimal,
+    ByPair,
+    Exposure,
+    Ground,
+    Hazards,
+    Points,
+    Values,
+)
 
-ByDetection = Float[Array, "detection cell"]
 FULLEST = 1 - 1e-9
 """The chance at a capped detector is held below this, as its approximation can pass 1."""
 
@@ -87,46 +97,42 @@ class Assortment(Exposure):
         visits = effort * (ground.exposure.hazards(kernel, block, real, values)[0] @ mass)
         return (effort * jnp.exp(log_exprel(visits) - visits))[:, None]
 
-    def log_terms(
-        self,
-        kernel: Kernel,
-        block: Block,
-        real: list[Array],
-        values: Values,
-        hazard: ByPair,
-        remainder: ByPair,
-    ) -> ByDetection:
+    def log_detections(
+        self, kernel: Kernel, block: Block, real: list[Array], values: Values, hazards: Hazards
+    ) -> ByAnimal:
         records: Records = block.records
-        pair = block.detections.pair
-        terms = (log(hazard) + remainder)[pair] if self.points is not None else jnp.zeros(())
+        found, hazard = block.detections, hazards.hazard
+        by_detection, by_animal = [], []
+        if self.points is not None:
+            at_point = True if self.searched is None else ~self.searched.is_shape[block.detector, None]
+            by_detection.append(jnp.where(at_point, log(hazard) + hazards.remainder, 0)[found.pair])
         if self.searched is not None and records.finds is not None:
-            found = self.searched.log_intensities(kernel.detectfn, block, records.finds, real)
-            is_find = self.searched.is_shape[block.detector[pair], None]
-            terms = found if self.points is None else jnp.where(is_find, found, terms)
+            by_animal.append(self.searched.log_intensities(kernel.detectfn, block, records.finds, real))
         if records.lone_effort is not None:
             effort = records.lone_effort[:, None]
-            terms += log_exprel(effort * hazard[pair]) + jnp.log(jnp.where(effort > 0, effort, 1))
-        if records.contests is not None:
-            terms += log_exprel(records.contests.effort @ hazard)[records.contests.of_detection]
-        return terms
+            by_detection.append(
+                log_exprel(effort * hazard[found.pair]) + jnp.log(jnp.where(effort > 0, effort, 1))
+            )
+        if (contests := records.contests) is not None:
+            won = block.by_animal(
+                jax.nn.one_hot(contests.of_detection, len(contests.effort), dtype=hazard.dtype)
+            )
+            by_animal.append(won @ log_exprel(contests.effort @ hazard))
+        if by_detection:
+            by_animal.append(block.by_animal(reduce(jnp.add, by_detection)))
+        return reduce(jnp.add, by_animal)
 
 
 class Microphones(Points):
     """The density of the signal received takes the place of the chance of a miss, which is exp(-hazard)."""
 
-    def log_terms(
-        self,
-        kernel: Kernel,
-        block: Block,
-        real: list[Array],
-        values: Values,
-        hazard: ByPair,
-        remainder: ByPair,
-    ) -> ByDetection:
+    def log_detections(
+        self, kernel: Kernel, block: Block, real: list[Array], values: Values, hazards: Hazards
+    ) -> ByAnimal:
         function, pair = cast(SignalStrength, kernel.detectfn), block.detections.pair
         squared = self.distances.squared(values)[block.detector[pair]]
-        signal = block.records.signal[:, None]
-        return function.log_density(signal, squared, *(one[pair] for one in real)) + hazard[pair]
+        density = function.log_density(block.records.signal[:, None], squared, *(one[pair] for one in real))
+        return block.by_animal(density + hazards.hazard[pair])
 
 
 def log_exprel(total: Array) -> Array:

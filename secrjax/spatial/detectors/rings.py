@@ -12,6 +12,7 @@ A distant shape meets few panels, so weights are kept in *strips*: one panel of 
 of neighbouring cells.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -86,23 +87,21 @@ class Rings:
         self.count = sum(int((high - low).sum()) for low, high, _ in self._spans.values())
         self.radii = rule.radii(max((high.max() for _, high, _ in self._spans.values()), default=1))
 
-    def weighed(self) -> Strips:
+    def weighed(self, threads: int = 1) -> Strips:
         index = np.zeros((3, max(self.count, 1)), np.int32)
-        weights, first = np.zeros((max(self.count, 1), NODES, TILE)), 0
-        for detector, (low, high, clear) in self._spans.items():
-            edges, step = self._outlines.edges[detector], _PAIRS_AT_ONCE // TILE
-            for start in range(0, len(low), step := step // len(edges) + 1):
-                tiles = slice(start, start + step)
-                tile, panel, own = self._weigh(
-                    detector, self._cells[tiles], low[tiles], high[tiles], clear[tiles]
-                )
+        weights = np.zeros((max(self.count, 1), NODES, TILE))
+
+        def fill(detector: int, first: int) -> None:
+            step = _PAIRS_AT_ONCE // TILE // len(self._outlines.edges[detector]) + 1
+            for start in range(0, len(self._cells), step):
+                tiles = (one[start : start + step] for one in (self._cells, *self._spans[detector]))
+                tile, panel, own = self._weigh(detector, *tiles)
                 part = slice(first, first := first + len(own))
-                index[0, part], index[1, part], index[2, part], weights[part] = (
-                    detector,
-                    start + tile,
-                    panel,
-                    own,
-                )
+                index[:, part], weights[part] = np.broadcast_arrays(detector, start + tile, panel), own
+
+        firsts = np.cumsum([0, *((high - low).sum() for low, high, _ in self._spans.values())]).tolist()
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(fill, self._spans, firsts))
         place = np.argsort(self._order).astype(np.int32)
         return Strips(index[0], index[1], index[2], weights, place, self.radii)
 

@@ -12,10 +12,10 @@ from jaxtyping import Array, Bool, Float, Int
 
 from secrjax.spatial.detectors.extents import extents
 from secrjax.spatial.detectors.rings import TILE, Strips
-from secrjax.spatial.model.detection_functions import DetectionFunction
+from secrjax.spatial.model.detection_functions import DetectionFunction, HalfNormal
 from secrjax.spatial.model.distances import squared_gaps
 from secrjax.spatial.model.numerics import log_floor
-from secrjax.spatial.plain.likelihood import Block, ByPair
+from secrjax.spatial.plain.likelihood import Block, ByAnimal, ByPair
 
 
 class Finds(eqx.Module):
@@ -53,11 +53,21 @@ class Searched(eqx.Module):
 
     def log_intensities(
         self, function: DetectionFunction, block: Block, finds: Finds, real: list[Array]
-    ) -> Float[Array, "detection cell"]:
-        """log(lambda0 f / C) at each find: the hazard times its position's density. I cancels."""
+    ) -> ByAnimal:
+        """Σ log(lambda0 f / C) over finds: each one's hazard times its position's density. I cancels."""
         pair = block.detections.pair
-        log_values = function.log_value(squared_gaps(finds.xy, self.cells), *(one[pair] for one in real))
-        return log_values - self._log_extent(function, block, real)[pair]
+        is_find, own = self.is_shape[block.detector[pair], None], [one[pair] for one in real]
+        log_extent = self._log_extent(function, block, real)[pair]
+        if not isinstance(function, HalfNormal):
+            log_values = function.log_value(squared_gaps(finds.xy, self.cells), *own)
+            return block.by_animal(jnp.where(is_find, log_values - log_extent, 0))
+        # Squared distances from an animal's finds sum to that from their mean, and their spread about it.
+        weight = jnp.where(is_find, 0.5 / own[1] ** 2, 0)
+        total, moment = jnp.hsplit(block.by_animal(jnp.hstack([weight, weight * finds.xy.T])), [1])
+        mean = moment / jnp.where(total > 0, total, 1)
+        spread = ((finds.xy.T - mean[block.detections.animal]) ** 2).sum(axis=1, keepdims=True)
+        constant = block.by_animal(jnp.where(is_find, jnp.log(own[0]) - log_extent - weight * spread, 0))
+        return constant - total * squared_gaps(mean.T, self.cells)
 
     def _log_extent(
         self, function: DetectionFunction, block: Block, real: list[Array]

@@ -12,7 +12,7 @@ real parameters, and a *setting* is an occasion as an animal meets it, which giv
 
 import math
 from abc import abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -26,6 +26,15 @@ from secrjax.spatial.terms.assembly import SpatialCore
 
 Values = Float[Array, " coefficient"]
 ByPair = Float[Array, "pair cell"]
+ByAnimal = Float[Array, "animal cell"]
+
+
+class Hazards(NamedTuple):
+    """Those of `Exposure.hazards`, and their total H in each setting."""
+
+    hazard: ByPair
+    remainder: ByPair
+    total: Float[Array, "setting cell"]
 
 
 class Detections(eqx.Module):
@@ -56,6 +65,11 @@ class Block(eqx.Module):
     target: Int[Array, " slot"]
     records: Any = None
 
+    def by_animal(self, terms: Float[Array, "detection cell"]) -> ByAnimal:
+        """Sums over each animal's detections."""
+        found = self.detections
+        return jax.ops.segment_sum(found.count[:, None] * terms, found.animal, len(self.met))
+
 
 class Exposure(eqx.Module):
     """How the detectors of one layout are exposed to an animal centred in each cell."""
@@ -66,18 +80,15 @@ class Exposure(eqx.Module):
     ) -> tuple[ByPair, ByPair]:
         """For one unit of effort, as `hazard × exp(remainder)`, so that its log stays right far away."""
 
-    def log_terms(
-        self,
-        kernel: Kernel,
-        block: Block,
-        real: list[Array],
-        values: Values,
-        hazard: ByPair,
-        remainder: ByPair,
-    ) -> Float[Array, "detection cell"]:
-        """Each detection's term, were its detector alone."""
-        found = block.detections
-        return kernel.detector.log_term(hazard[found.pair], found.log_effort[:, None]) + remainder[found.pair]
+    def log_detections(
+        self, kernel: Kernel, block: Block, real: list[Array], values: Values, hazards: Hazards
+    ) -> ByAnimal:
+        """The log of the product of each animal's detections' terms."""
+        found, (hazard, remainder, total) = block.detections, hazards
+        alone = (
+            kernel.detector.log_term(hazard[found.pair], found.log_effort[:, None]) + remainder[found.pair]
+        )
+        return block.by_animal(alone + kernel.detector.log_rivalry(total[found.setting]))
 
 
 class Points(Exposure):
@@ -106,15 +117,12 @@ class Ground(eqx.Module):
 
 def log_chances(
     kernel: Kernel, exposure: Exposure, block: Block, linked: Float[Array, "pair parameter"], values: Values
-) -> tuple[Float[Array, " cell"], Float[Array, "animal cell"]]:
+) -> tuple[Float[Array, " cell"], ByAnimal]:
     """log p· and log Pr(history), at each cell."""
     real = kernel.real(linked.T[..., None])
     hazard, remainder = exposure.hazards(kernel, block, real, values)
     total = block.effort @ hazard + math.exp(log_floor(hazard))
-    found = block.detections
-    terms = exposure.log_terms(kernel, block, real, values, hazard, remainder)
-    terms += kernel.detector.log_rivalry(total[found.setting])
-    detected = jax.ops.segment_sum(found.count[:, None] * terms, found.animal, len(block.met))
+    detected = exposure.log_detections(kernel, block, real, values, Hazards(hazard, remainder, total))
     return log_detected(block.met_unseen @ total), detected - block.met @ total
 
 
