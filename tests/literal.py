@@ -26,7 +26,7 @@ def hazard(detectfn, distance, real):
 def occasion_probability(detector, size, hazards, counts):
     """Of one occasion's counts by detector, at each cell. `hazards` is detector by cell."""
     if detector in ("multi", "single"):
-        total = hazards.sum(axis=0)
+        total = hazards.sum(axis=0) + 1e-300
         return -np.expm1(-total) * hazards[counts.argmax()] / total if counts.any() else np.exp(-total)
     probability = 1.0
     for own, count in zip(hazards, counts.tolist(), strict=True):
@@ -42,7 +42,7 @@ def occasion_probability(detector, size, hazards, counts):
 
 def history_probability(spec, coefficients, session, mask, counts, occasions, **context):
     """Pr(history | cell), for counts by occasion and detector."""
-    distance = np.hypot(*(session.traps.xy[:, None] - mask.xy).transpose(2, 0, 1))
+    distance = spec.distance(coefficients, session, mask, SimpleNamespace(**context))
     probability = 1.0
     for t in range(occasions):
         before, last = counts[:t].any(axis=0), counts[max(t - 1, 0) : t].any(axis=0)
@@ -120,6 +120,7 @@ def specification(real, **settings):
         "hcov": None,
         "density": lambda c, _: np.exp(c[0]),
         "weights": lambda _: [1.0],
+        "distance": lambda c, session, mask, _: np.linalg.norm(session.traps.xy[:, None] - mask.xy, axis=2),
     }
     return SimpleNamespace(real=real, **defaults | settings)
 

@@ -18,6 +18,8 @@ _CHARGE = 0.1
 """What a gradient is charged at least, in log likelihood, for each squared standard error of distance."""
 _TELLING_STEP = 0.02
 """A shorter step, in standard errors, may see a kink as curvature."""
+_MOST_STIFFENING = 3.0
+"""So may a step of under one standard error that finds this many times the curvature expected."""
 _LONGEST_STEP = 2.0
 
 
@@ -51,8 +53,10 @@ def climb_over_kinks(
         length, finite = np.sqrt(step @ information @ step), np.isfinite([trial.value, *trial.gradient]).all()
         rose = finite and trial.value > best.value
         if finite and (rose or length < 1):
-            if length > _TELLING_STEP or np.abs(step).max() > 0.1:
-                information = _updated(information, step, best.gradient - trial.gradient)
+            fall = best.gradient - trial.gradient
+            kinked = length < 1 and step @ fall > _MOST_STIFFENING * length**2
+            if (length > _TELLING_STEP and not kinked) or np.abs(step).max() > 0.1 > length:
+                information = _updated(information, step, fall)
             others = [*others[-len(step) - 6 :], best if rose else trial]
         if rose:
             best, trust, failures = trial, min(1.0, 3 * trust), 0
