@@ -1,6 +1,7 @@
 """Processes for `--workers`."""
 
 import multiprocessing
+import os
 import signal
 import sys
 from concurrent.futures import Executor, ProcessPoolExecutor
@@ -21,6 +22,9 @@ def executor_for(workers: int) -> AbstractContextManager[Executor | None]:
         workers = MOST_ON_WINDOWS
     if workers == 1:
         return nullcontext()
+    # After Ctrl-C, Python's tracker removes the pool's semaphores, and need not warn that it did.
+    filters = [os.environ.get("PYTHONWARNINGS"), "ignore:resource_tracker:UserWarning"]
+    os.environ["PYTHONWARNINGS"] = ",".join(filter(None, filters))
     context = multiprocessing.get_context("spawn")
     return ProcessPoolExecutor(workers, context, _sit_down, (context.Value("i", 0), workers))
 
