@@ -1,5 +1,6 @@
 """Which family's problem, fit and scenario a model needs."""
 
+import time
 from collections.abc import Mapping
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
@@ -68,6 +69,12 @@ def require_data(data: Any) -> None:
         raise ModelError(
             f"The data must come from read_capthist or read_histories, not be a {type(data).__name__}."
         )
+
+
+def start_clock(model: Model) -> float:
+    """The time at which a fit begins. Loading its family's code is part of Python's start, so comes first."""
+    resolve_name(FAMILIES[model.family].problem)
+    return time.perf_counter()
 
 
 def make_problem(data: Any, model: Model, compute: Compute, mask: Any = None) -> Problem:

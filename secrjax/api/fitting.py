@@ -1,10 +1,9 @@
 """Fit one model."""
 
-import time
 import warnings
 from typing import TYPE_CHECKING, Any, Literal, overload
 
-from secrjax.api.families import make_fit, make_problem, split_options
+from secrjax.api.families import make_fit, make_problem, split_options, start_clock
 from secrjax.api.model import Model
 from secrjax.data.capthist import Capthist
 from secrjax.data.histories import Histories
@@ -38,8 +37,8 @@ def fit(data: Capthist | Histories, *formulas: str | Model, mask: Any = None, **
         options: those of `Model`, and those of the computation: `device` ("auto", "cpu", "gpu" or
             JAX devices), `precision` ("double" or "mixed"), `memory_gb`, `full_sum` and `threads`.
     """
-    began = time.perf_counter()
     model, compute = split_options(formulas, options)
+    began = start_clock(model)
     with status("Fitting"):
         result = shrinking(lambda own: solve(make_problem(data, model, own, mask), began=began), compute)
     for doubt in result.doubts:

@@ -1,14 +1,21 @@
 """Model comparison runs: many models on one data set, on any executor, resumable from disk."""
 
 import os
-import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from itertools import product
 from typing import Any, NamedTuple
 
-from secrjax.api.families import FAMILIES, checked_models, make_fit, make_problem, require_data, split_options
+from secrjax.api.families import (
+    FAMILIES,
+    checked_models,
+    make_fit,
+    make_problem,
+    require_data,
+    split_options,
+    start_clock,
+)
 from secrjax.api.model import OPTIONS, Model
 from secrjax.api.store import Store
 from secrjax.data.buffer import buffer_masks
@@ -119,7 +126,7 @@ def fit_many(
 
 
 def _fit_one(data: Any, model: Model, compute: Compute, mask: Any, donor: Solution | None) -> Fit:
-    began = time.perf_counter()
+    began = start_clock(model)
 
     def attempt(own: Compute) -> Solution:
         problem = make_problem(data, model, own, mask)
