@@ -105,7 +105,7 @@ class _Worker:
             if quick and not within(together(problem.walls().values()), quick.values):
                 quick = None
             if quick and not problem.exact:  # the batch's plan was made at the first fit's values
-                checked = problem.objective(quick.values).value_and_gradient(quick.values)[0]
+                checked = problem.objective(quick.values).value(quick.values)
                 quick = quick if abs(checked - quick.loglik) < 1e-3 else None
             if quick is None:
                 fit = solve(problem, self.estimate.values if self.estimate.regular else None, review=False)

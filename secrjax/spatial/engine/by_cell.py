@@ -17,7 +17,7 @@ from secrjax.spatial.engine.planning.planner import Aim, Planner
 from secrjax.spatial.engine.workers import Workers
 from secrjax.spatial.terms.engine import TIE, Floats, Piece
 
-_NUMBERS_AT_ONCE = 4_000_000
+_NUMBERS_AT_ONCE = 2_000_000
 
 
 class ByCell:
@@ -98,12 +98,9 @@ class ByCell:
         order = np.lexsort((item, plan.items[item, 0]))
         item, slot = item[order], slot[order]
         tile, target = plan.items[item, 0], plan.slots[plan.items[item, 1], slot]
-        picks = bucket(np.bincount(item).max(), 4)
-        starts, done = (
-            np.flatnonzero(np.diff(tile, prepend=-1)),
-            np.diff(item, prepend=-1).astype(bool).cumsum(),
-        )
-        calls = done[starts] * picks * plan.width // _NUMBERS_AT_ONCE
+        picks = bucket(-(-len(item) // len(np.unique(item))))
+        starts = np.flatnonzero(np.diff(tile, prepend=-1))
+        calls = starts * plan.width // _NUMBERS_AT_ONCE
         for own in np.split(np.arange(len(item)), starts[1:][np.diff(calls) > 0]):
             found = self._picked(item[own], slot[own], picks)
             tiles = np.split(np.arange(len(own)), np.flatnonzero(np.diff(tile[own])) + 1)
@@ -115,17 +112,18 @@ class ByCell:
                 yield cells[real], xy, target[own[rows[0]]], found[rows.T].reshape(rows.shape[1], -1)[:, real]
 
     def _picked(self, item: Indices, slot: Indices, picks: int) -> NDArray[np.float64]:
-        """By entry and cell; those of one item are together."""
-        plan, first = self._plan, np.diff(item, prepend=-1) != 0
-        number = first.cumsum() - 1
-        pick, slots = (
-            np.arange(len(item)) - np.flatnonzero(first)[number],
-            np.zeros((first.sum(), picks), np.int32),
-        )
+        """By entry and cell. Those of one item are together, and it is computed once for every `picks`."""
+        plan, count = self._plan, self._workers.count
+        pick = (
+            np.arange(len(item))
+            - np.maximum.accumulate(np.where(np.diff(item, prepend=-1), np.arange(len(item)), 0))
+        ) % picks
+        number = (pick == 0).cumsum() - 1
+        slots = np.zeros((number[-1] + 1, picks), np.int32)
         slots[number, pick] = slot
         works, dealt = (
-            plan.shares(self._workers.count, items=plan.items[item[first]]),
-            np.array_split(slots, self._workers.count),
+            plan.shares(count, least=16, items=plan.items[item[pick == 0]]),
+            np.array_split(slots, count),
         )
         shape = works[0].items.shape[:2]
         shares = [

@@ -199,5 +199,5 @@ class TiledEngine(Engine):
             density,
             np.zeros(self.factored.n_targets),
         )
-        items = plan.shares(1, roomy=False)[0].items
+        items = plan.shares(1, least=None)[0].items
         return TiledCore(self.assembly, self.design.kernel, *layout, items, FAR_RULES[0], *arrays)

@@ -18,7 +18,7 @@ def skeleton_rows(samples: Floats, tolerance: float, most: int) -> tuple[Indices
     (0 for any beyond a matrix's need), and whether `most` rows left a root mean square within `tolerance`.
     """
     residual, stack = samples.copy(), np.arange(len(samples))
-    rows, loadings = [], []
+    rows, loadings = list[Indices](), list[Floats]()
     while True:
         squares = np.einsum("frc,frc->fr", residual, residual)
         row = squares.argmax(axis=1)
@@ -33,14 +33,14 @@ def skeleton_rows(samples: Floats, tolerance: float, most: int) -> tuple[Indices
         loadings.append(loading)
     chosen, lower = np.column_stack(rows), np.concatenate(loadings, axis=2)
     triangle = np.tril(lower[stack[:, None], chosen])
-    triangle += np.eye(len(rows)) * ~lower.any(axis=1)[:, None]
+    triangle += np.eye(len(rows)) * (lower == 0).all(axis=1, keepdims=True)
     return chosen, np.linalg.solve(triangle.swapaxes(1, 2), lower.swapaxes(1, 2)).swapaxes(1, 2), ~short
 
 
 def gauss_points(order: int, cells: int) -> Floats:
     """The nodes of Gauss's rule for a sum over cells a unit apart, about their middle."""
     if order >= cells:
-        return np.arange(cells) - (cells - 1) / 2
+        return np.linspace(1 - cells, cells - 1, cells) / 2
     degree = np.arange(1.0, order)
     return eigvalsh_tridiagonal(
         np.zeros(order), degree / 2 * np.sqrt((cells**2 - degree**2) / (4 * degree**2 - 1))

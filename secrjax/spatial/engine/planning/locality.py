@@ -108,7 +108,8 @@ class Bounds:
         rows, row = np.unique(
             factors.term_profile * block.group.rows.shape[2] + local_row, return_inverse=True
         )
-        if len(rows) > 1 and len(rows) * len(linked) <= _MOST_ROWS:
+        most = _MOST_ROWS if len(factors.animals) > 1 else _FEW_ROWS  # animals differ more than sites do
+        if 1 < len(rows) <= most and len(rows) * len(linked) <= _MOST_ROWS:
             stride = 1 if len(rows) <= _FEW_ROWS else _STRIDE
             terms = self._envelopes(linked[:, rows], stride).max(axis=0)[row[:, None], ring // stride]
         else:

@@ -101,11 +101,14 @@ class Plan:
             first += part.contents.count
         return slots
 
-    def shares(self, count: int, roomy: bool = True, items: Any = None) -> list[Work]:
-        """The items, or those given, dealt to `count` workers. Room lets unlike plans share a program."""
+    def shares(self, count: int, least: int | None = 256, items: Any = None) -> list[Work]:
+        """The items, or those given, dealt to `count` workers.
+
+        Their number is rounded up, to `least` or more unless that is None, so that plans share a program.
+        """
         dealt = np.array_split(self.items if items is None else items, count)
         steps = [-(-len(own) // self.batch) for own in dealt]
-        length = bucket(steps[0], 256 // self.batch) if roomy else steps[0]
+        length = bucket(steps[0], least // self.batch) if least else steps[0]
         sizes = {"targets": self.targets, "blocks": bucket(len(self.blocks), 16)}
         return [
             Work(padded(own, length * self.batch).reshape(length, self.batch, 2), np.int32(taken), **sizes)  # type: ignore[arg-type]
