@@ -22,13 +22,14 @@ from secrjax.spatial.engine.device import passes
 from secrjax.spatial.engine.device.arrays import Point, Tiles
 from secrjax.spatial.engine.planning.locality import FAR_RULES
 from secrjax.spatial.engine.planning.plan import Plan
-from secrjax.spatial.engine.planning.planner import ERROR_BOUND, WORTH_PLANNING, Aim, Errors, Known, Planner
+from secrjax.spatial.engine.planning.planner import ERROR_BOUND, Aim, Errors, Known, Planner
 from secrjax.spatial.engine.workers import Workers
 from secrjax.spatial.model.numerics import LOG_ZERO
 from secrjax.spatial.terms.assembly import Assembly
 
 Matrix = NDArray[np.float64]
 _MOST_PLANS = 4
+_NANOSECONDS_TO_COMPILE = 5e8
 
 
 @dataclass
@@ -42,27 +43,34 @@ class _Evaluation:
     value: float
     direct: Vector
     gradient: Vector | None = None
-    curvature: tuple[Matrix, Matrix] | None = None
+    curvature: passes.Curvature | None = None
+    slopes: Matrix | None = None
+    second: Matrix | None = None
     errors: Errors | None = None
 
 
 class Tiled(Objective):
-    """If `eager`, the programs of the derivatives start compiling now, and otherwise when first needed."""
+    """`gradients` is about how many will be asked for. Programs that those need start compiling at once.
+
+    The Hessian's pass gives the gradient too, so the gradient's own is used only once it repays compiling.
+    """
 
     def __init__(
-        self, planner: Planner, assembly: Assembly, plan: Plan, dtype: Any = np.float64, eager: bool = True
+        self, planner: Planner, assembly: Assembly, plan: Plan, dtype: Any = np.float64, gradients: float = 0
     ) -> None:
         self.planner, self.plan = planner, plan
         design = planner.design
         self._size, self._matrix = design.parameters.size, design.detection.matrix[plan.rows]
         self._width = bucket(self._size, 8, 1 if self._size < 64 else 4)
         self._last: _Evaluation | None = None
-        self._workers = Workers(design.kernel, plan, design.compute, dtype)
+        self._workers = Workers(design.kernel, plan, design.compute, dtype, gradients)
         self._example = point_of(planner, plan, np.zeros(self._size)), np.zeros((plan.targets, 2))
-        # In a small, plain model the Hessian's pass gives the gradient for less than a compilation.
-        self._plain = planner.size < WORTH_PLANNING and len(self._directions[1]) <= 4
-        if eager:  # the dearest first
-            _ = self._curvature_pass, self._plain or self._pull_back
+        saving = 0.2 * plan.cost * (len(self._directions[1]) + planner.columns / 8)
+        self._spare = _NANOSECONDS_TO_COMPILE / max(saving, 1)
+        if gradients > self._spare:
+            self._spare = 0
+        if gradients:  # the dearest first
+            _ = self._curvature_pass, self._spare or self._pull_back
         self._integrate = self._workers.compile(passes.integrate, self._example[0], merge=_added)
         device = design.compute.local_device
         self._assembly = place(_rounded_up(assembly, self._width), device)
@@ -77,8 +85,9 @@ class Tiled(Objective):
 
     def value_and_gradient(self, values: Vector) -> tuple[float, Vector]:
         at = self._evaluate(values)
-        if at.gradient is None and (self._plain or at.curvature):
-            at.gradient = at.direct + at.known.weights @ self._curvature(at)[0]
+        if at.gradient is None and (self._spare > 0 or at.curvature):
+            self._spare -= 1
+            at.gradient = at.direct + at.known.weights @ self._slopes(at)
         elif at.gradient is None:
             by_row, by_column = self._pull_back(at.tiles, at.point, by_target(at.known))
             at.gradient = at.direct + np.tensordot(by_row[: len(self._matrix)], self._matrix)
@@ -88,7 +97,7 @@ class Tiled(Objective):
     def hessian(self, values: Vector) -> Matrix:
         """Σ weight × ∇² log integral, plus the Hessian of the assembly through the integrals' slopes."""
         at = self._evaluate(values)
-        (slopes, second), (logs, weights) = self._curvature(at), at.known
+        slopes, second, (logs, weights) = self._slopes(at), self._second(at), at.known
         wide = padded(slopes, len(slopes), self._width)
         outer = self._assemble_hessian(self._assembly, logs, padded(values, self._width), wide)
         total = second - slopes.T * weights @ slopes + outer[: self._size, : self._size]
@@ -109,7 +118,10 @@ class Tiled(Objective):
         if at.errors is None:
             at.errors = Errors(0, 0, 0)
             if np.isfinite(at.value):
-                omitted, rows = planner.omitted(plan, values, at.known), planner.interpolated(plan, values)
+                omitted, rows = (
+                    planner.omitted(plan, values, at.known),
+                    planner.interpolated(plan, values, at.known),
+                )
                 at.errors = Errors(omitted, rows, self._error_on_the_ground(at) if plan.smoothed else 0.0)
         return at.errors
 
@@ -119,7 +131,7 @@ class Tiled(Objective):
 
     def slopes(self, values: Vector) -> Matrix:
         """The Jacobian of the log integrals."""
-        return self._curvature(self._evaluate(values))[0]
+        return self._slopes(self._evaluate(values))
 
     def _evaluate(self, values: Vector) -> _Evaluation:
         at = self._last
@@ -149,28 +161,36 @@ class Tiled(Objective):
         error = (abs(value - at.value) + np.abs(at.known.weights * (logs - at.known.logs)).sum()) / 2
         return float(np.nan_to_num(error, nan=np.inf))
 
-    def _curvature(self, at: _Evaluation) -> tuple[Matrix, Matrix]:
-        """The slopes of the log integrals, and Σ weight × ∇² integral / integral."""
+    def _curvature(self, at: _Evaluation) -> passes.Curvature:
         if at.curvature is None:
-            found = self._curvature_pass(at.tiles, at.point, by_target(at.known))
+            at.curvature = self._curvature_pass(at.tiles, at.point, by_target(at.known))
+        return at.curvature
+
+    def _slopes(self, at: _Evaluation) -> Matrix:
+        if at.slopes is None:
             (directions, loadings), columns = self._directions, self.planner.columns
-            count, density = len(loadings), slice(directions.shape[1], directions.shape[1] + columns)
-            slopes, second = np.zeros((self.plan.targets, self._size)), np.zeros((self._size, self._size))
-            for block, loading, own in zip(
-                self.plan.blocks, loadings.swapaxes(0, 1), found.second, strict=False
-            ):
-                slopes[block.targets] = found.slopes[block.targets, :count] @ loading
-                cross = loading.T @ own[:count, density]
-                second += loading.T @ own[:count, :count] @ loading
+            found, at.slopes = self._curvature(at).slopes, np.zeros((self.plan.targets, self._size))
+            for block, loading in zip(self.plan.blocks, loadings.swapaxes(0, 1), strict=True):
+                at.slopes[block.targets] = found[block.targets, : len(loading)] @ loading
+            at.slopes[1:, :columns] += found[1:, directions.shape[1] :][:, :columns]
+        return at.slopes
+
+    def _second(self, at: _Evaluation) -> Matrix:
+        """Σ weight × ∇² integral / integral"""
+        if at.second is None:
+            (directions, loadings), columns = self._directions, self.planner.columns
+            found, second = self._curvature(at), np.zeros((self._size, self._size))
+            for loading, own in zip(loadings.swapaxes(0, 1), found.second[:, : len(loadings)], strict=False):
+                cross = loading.T @ own[:, directions.shape[1] :][:, :columns]
+                second += loading.T @ own[:, : len(loading)] @ loading
                 second[:, :columns] += cross
                 second[:columns] += cross.T
-            slopes[1:, :columns] += found.slopes[1:, density]
             products = (
                 self._products(at.point.density, found.by_node) if found.by_node.size else found.products
             )
             second[:columns, :columns] += products[:columns, :columns]
-            at.curvature = slopes, second
-        return at.curvature
+            at.second = second
+        return at.second
 
     @cached_property
     def _pull_back(self) -> Callable[..., Any]:
@@ -223,11 +243,11 @@ def by_target(known: Known) -> Matrix:
     return table
 
 
-def checked_objective(planner: Planner, assembly: Assembly, aim: Aim, eager: bool) -> Tiled:
+def checked_objective(planner: Planner, assembly: Assembly, aim: Aim, gradients: float) -> Tiled:
     """An objective whose error bound holds at its aim, with a little to spare; in the end, the full sum."""
     near = aim.near[0]
     for _ in range(_MOST_PLANS):
-        objective = Tiled(planner, assembly, planner.plan(aim), eager=eager)
+        objective = Tiled(planner, assembly, planner.plan(aim), gradients=gradients)
         if objective.error(near) <= 0.7 * ERROR_BOUND:
             planner.lessons.checked = True
             return objective
@@ -235,7 +255,7 @@ def checked_objective(planner: Planner, assembly: Assembly, aim: Aim, eager: boo
         # A guess of the integrals that was too high is no reason for caution once they are known.
         planner.lessons.learn(errors if aim.known else errors._replace(omitted=0), isqrt(planner.ground.size))
         aim = aim._replace(known=objective.known(near))
-    return Tiled(planner, assembly, planner.plan(None), eager=eager)
+    return Tiled(planner, assembly, planner.plan(None), gradients=gradients)
 
 
 def _added(first: Matrix, second: Matrix) -> Matrix:

@@ -41,12 +41,12 @@ class TiledEngine(Engine):
 
     def __init__(self, catch: Catch, surfaces: Sequence[Surface], form: str, sigma: float) -> None:
         super().__init__(catch, surfaces, form)
-        self._sigma, self._searching = sigma, False
+        self._sigma, self._searching, self._guessing = sigma, False, False
         self._latest: Tiled | None = None
         self._rough: Tiled | None = None
         self.lessons = Lessons()
         self.rough_lessons = Lessons(self.lessons.shapes, side=0)
-        self.guessing = True
+        self.replicate = False
 
     def __getstate__(self) -> dict[str, Any]:
         kept = {name: value for name, value in vars(self).items() if name not in _REBUILT}
@@ -75,13 +75,13 @@ class TiledEngine(Engine):
     def over(self, surfaces: Sequence[Surface]) -> "TiledEngine":
         """Without nodes, as an animal that lives outside these cells has next to no integral in them."""
         other = TiledEngine(self.catch, surfaces, "conditional", self._sigma)
-        other.factored, other.guessing = self.factored, False
+        other.factored = self.factored
         other.lessons = Lessons(list(self.lessons.shapes), side=0, skeletons=dict(self.lessons.skeletons))
         return other
 
     def with_catch(self, catch: Catch) -> "TiledEngine":
         other = TiledEngine(catch, self.surfaces, self.form, self._sigma)
-        other.ground, other.rough_ground, other.guessing = self.ground, self.rough_ground, self.guessing
+        other.ground, other.rough_ground, other.replicate = self.ground, self.rough_ground, True
         other.lessons, other.rough_lessons = self.lessons.copy(), self.rough_lessons.copy()
         return other
 
@@ -91,7 +91,6 @@ class TiledEngine(Engine):
         aim = None if near is None else Aim(near, NARROW_MARGIN, self._radius, tighten=10)
         plan = self.planner.plan(aim, tight=True)
         if aim and plan.smoothed and not self.lessons.checked:
-            self.guessing = False
             self.objective(aim.near[0])
             plan = self.planner.plan(aim, tight=True)
         return self._core(plan)
@@ -99,13 +98,16 @@ class TiledEngine(Engine):
     def objective(self, near: Vector) -> Tiled:
         if self._latest is None or not self._latest.holds_at(near):
             self._require_memory()
-            guessing, self.guessing = self.guessing, False
+            guessing, self._guessing = self._guessing, False
             room = (WIDE_MARGIN, WIDE_RADIUS) if guessing else (NARROW_MARGIN, self._radius)
             last, self._latest, self._rough = self._latest or self._rough, None, None
             known = last.known(near) if last and not self.exact and np.isfinite(last.value(near)) else None
             del last
             self._latest = checked_objective(
-                self.planner, self.assembly, Aim(near[None], *room, known=known), self._searching
+                self.planner,
+                self.assembly,
+                Aim(near[None], *room, known=known),
+                self._gradients(rough=guessing),
             )
         return self._latest
 
@@ -130,13 +132,19 @@ class TiledEngine(Engine):
         self._require_memory()
         self._searching, mixed = True, self.design.compute.precision == "mixed"
         if self.rough_ground is None and not mixed:
+            self._guessing = self._latest is None and not self.replicate
             return None
-        self.guessing = False
         plan = self._rough_planner.plan(Aim(near[None], WIDE_MARGIN, WIDE_RADIUS, 1e-3))
         # A mixture's maxima are told apart here, and a smooth's penalty is chosen, which needs more digits.
         delicate = self.design.classes.mixture or self.design.parameters.penalties()
         single = mixed or (plan.cost > WORTH_SINGLE and not delicate)
-        self._rough = Tiled(self._rough_planner, self.assembly, plan, np.float32 if single else np.float64)
+        self._rough = Tiled(
+            self._rough_planner,
+            self.assembly,
+            plan,
+            np.float32 if single else np.float64,
+            self._gradients(rough=True),
+        )
         return self._rough
 
     def logs(self, values: Vector) -> Vector:
@@ -182,6 +190,12 @@ class TiledEngine(Engine):
     def _rough_planner(self) -> Planner:
         ground = self.rough_ground or self.ground
         return Planner(self.catch, self.factored, ground, self.form, self._sigma, self.rough_lessons)
+
+    def _gradients(self, rough: bool) -> float:
+        """About how many a stage of the search will take. Replicates use the same programs over and over."""
+        if not self._searching:
+            return 0
+        return np.inf if self.replicate else 4 if not rough else 30 if self.design.classes.mixture else 10
 
     def _require_memory(self) -> None:
         """Once for a model, before any work on it. After that a plan makes do with smaller pieces."""

@@ -18,8 +18,8 @@ from secrjax.spatial.engine.device.arrays import Tiles, Work
 from secrjax.spatial.engine.planning.plan import Plan
 from secrjax.spatial.model.hazard import Kernel
 
-_NANOSECONDS_WORTH_OPTIMISING = 4.5e8
-"""The cost of a gradient above which quicker code repays twice the time to compile it."""
+_NANOSECONDS_WORTH_OPTIMISING = 4e9
+"""The work above which quicker code repays twice the time to compile it."""
 
 Merge = Callable[[Any, Any], Any]
 
@@ -29,14 +29,17 @@ def summed(first: Any, second: Any) -> Any:
 
 
 class Workers:
-    """Holds a plan on its devices, each worker with a share of the items."""
+    """Holds a plan on its devices, each worker with a share of the items, for about so many `gradients`."""
 
-    def __init__(self, kernel: Kernel, plan: Plan, compute: Compute, dtype: Any) -> None:
+    def __init__(
+        self, kernel: Kernel, plan: Plan, compute: Compute, dtype: Any, gradients: float = 0
+    ) -> None:
         self._kernel, self._dtype, self._cores, self._plan = kernel, dtype, compute.cores, plan
         devices = compute.devices
         self._mesh = Mesh(np.array(devices), ("items",)) if len(devices) > 1 else None
         self._home: Any = devices[0] if self._mesh is None else NamedSharding(self._mesh, PartitionSpec())
-        self._kind = "long" if plan.cost > _NANOSECONDS_WORTH_OPTIMISING else "one core"
+        work = plan.cost * min(gradients + 1, 20) * (len(kernel.links) - 1)  # a third parameter is a power
+        self._kind = "long" if work > _NANOSECONDS_WORTH_OPTIMISING and dtype == np.float64 else "one core"
         self.count = plan.threads if self._mesh is None else len(devices)
         self.shares = plan.shares(self.count)
         self._shares = self._dealt(self.shares)

@@ -10,7 +10,7 @@ from typing import Any
 import equinox as eqx
 import jax
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, Real
 
 NO_AREA = -1e4
 """The log area of padding."""
@@ -47,7 +47,7 @@ class Chunks(eqx.Module):
     The history in a *slot* has `terms` for its actual detections, which are the first near pairs, and
     `survived` some fields. Where traps compete, it was `caught` on occasions whose total hazards are
     `sums` of fields. An animal is `seen` unless it survives the fields of `unseen`.
-    `log_effort` is empty where the terms need none.
+    `log_effort` is empty where the terms need none. Counts are kept as small integers.
     """
 
     near: Pairs
@@ -55,9 +55,9 @@ class Chunks(eqx.Module):
     half: Float[Array, "chunk 2"]
     origin: Float[Array, "chunk 2"]
     log_effort: Float[Array, "chunk term"]
-    terms: Float[Array, "chunk slot term"]
+    terms: Real[Array, "chunk slot term"]
     survived: Float[Array, "chunk slot field"]
-    caught: Float[Array, "chunk slot sum"]
+    caught: Real[Array, "chunk slot sum"]
     sums: Float[Array, "chunk sum field"]
     unseen: Float[Array, "chunk seen field"]
     target: Int[Array, "chunk slot"]

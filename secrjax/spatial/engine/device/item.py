@@ -29,7 +29,8 @@ class Item:
     def __init__(self, kernel: Kernel, tiles: Tiles, chunks: Chunks, point: Point, item: Array) -> None:
         self.tile, self.chunk = tile, chunk = select(tiles, item[0]), select(chunks, item[1])
         self.targets, self._slots = jnp.concatenate([chunk.target, chunk.seen]), len(chunk.target)
-        self._terms = chunk.terms[:, : len(chunk.near.row)]  # any more terms than pairs are padding
+        self._terms = chunk.terms[:, : len(chunk.near.row)].astype(tile.xy.dtype)  # any more are padding
+        self._caught = chunk.caught.astype(tile.xy.dtype)
         self._tables = jnp.concatenate([chunk.survived, chunk.unseen, chunk.sums])
         self.sides = [
             Side(kernel, chunk.near, tile.xy, point.linked, self._terms.shape[1], chunk.log_effort, None)
@@ -48,7 +49,7 @@ class Item:
         self.logs = self._terms @ own[0][1] - survived + log_area
         self._rivalry = _rivalry(sums)
         if len(sums):
-            self.logs += chunk.caught @ self._rivalry[0]
+            self.logs += self._caught @ self._rivalry[0]
         self.seen = math.exp(log_floor(unseen)) - jnp.expm1(-unseen)
         self._log_area = log_area
 
@@ -90,7 +91,7 @@ class Item:
             survived, _, sums = self._parts(totals)
             histories = self._terms @ moved[0][1] - survived
             if len(sums):
-                histories += self.chunk.caught @ (self._rivalry[1] * sums)
+                histories += self._caught @ (self._rivalry[1] * sums)
             rows = jnp.concatenate([histories, totals[slots:]])
             return lax.dynamic_update_index_in_dim(stack, rows, number, 0, allow_negative_indices=False)
 
@@ -125,7 +126,7 @@ class Item:
     def _back(self, weighted: ByTarget) -> tuple[list[Features], Array]:
         """From derivatives in what `_slopes` are in, to those in the sides' features and the rivalries."""
         histories, unseen = jnp.split(weighted, [self._slots])
-        by_rivalry = transposed(self.chunk.caught) @ histories
+        by_rivalry = transposed(self._caught) @ histories
         by_field = transposed(self._tables) @ jnp.concatenate(
             [-histories, unseen, by_rivalry * self._rivalry[1]]
         )

@@ -26,7 +26,7 @@ from secrjax.spatial.model.design import SpatialDesign
 from secrjax.spatial.model.detection_rows import Layout
 from secrjax.spatial.terms.assembly import MASS
 
-FAR_POINTS = (np.polynomial.legendre.leggauss(5)[0], -np.cos(np.linspace(0, np.pi, 5)))
+FAR_POINTS = (np.polynomial.legendre.leggauss(5)[0], np.array([-1, -((3 / 7) ** 0.5), 0, (3 / 7) ** 0.5, 1]))
 """Along a patch's side: Gauss's, which are used, and Lobatto's, which check them."""
 FAR_RULES = tuple(FarRule(one, np.linalg.inv(np.vander(one, increasing=True)).T) for one in FAR_POINTS)  # type: ignore[arg-type]
 

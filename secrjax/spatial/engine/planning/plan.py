@@ -132,15 +132,20 @@ class Plan:
         def pairs(count: int) -> Pairs:
             return Pairs(zeros(2, count), zeros(count, dtype=np.int32), zeros(shape.fields, count))
 
+        most = max(
+            max(own.terms.data.max(initial=0), own.caught.data.max(initial=0))
+            for own in (part.tables for part in self._parts)
+        )
+        whole = most < 2**15 and not any(one.terms for one in self.skeletons)
         chunks: Any = Chunks(
             near=pairs(shape.pairs),
             far=pairs(shape.far),
             half=zeros(2),
             origin=zeros(2),
             log_effort=zeros(shape.terms if self._with_effort else 0),
-            terms=zeros(shape.slots, shape.terms),
+            terms=zeros(shape.slots, shape.terms, dtype=np.int16 if whole else float),
             survived=zeros(shape.slots, shape.fields),
-            caught=zeros(shape.slots, shape.sums),
+            caught=zeros(shape.slots, shape.sums, dtype=np.int16 if whole else float),
             sums=zeros(shape.sums, shape.fields),
             unseen=zeros(shape.seen, shape.fields),
             target=padded(self.slots[:, : shape.slots], length),

@@ -7,6 +7,7 @@ from math import isqrt
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
 from secrjax.design.parameters import Vector
 from secrjax.spatial.engine.planning.draft import Draft, Shape
@@ -162,9 +163,25 @@ class Planner:
             for block, reach, bounds in parts
         )
 
-    def interpolated(self, plan: Plan, values: Vector) -> float:
+    def interpolated(self, plan: Plan, values: Vector, known: Known) -> float:
         """A bound on the error of its skeletons."""
-        return sum(rows.error(own, values) for rows, own in zip(self._rows, plan.skeletons, strict=True))
+        error = 0.0
+        for group, rows, skeleton in zip(self.factored.groups, self._rows, plan.skeletons, strict=True):
+            if skeleton:
+                surface = self.ground.surfaces[group.surface]
+                log_density = logsumexp(
+                    some := surface.design[:: len(surface.xy) // 4096 + 1] @ values[: self.columns]
+                ) - np.log(len(some))
+                seen = [
+                    block.targets.start + np.flatnonzero(group.factors.seen)
+                    for block in self.factored.blocks
+                    if block.group is group
+                ]
+                scarcity = np.abs(known.weights[seen]) * np.exp(
+                    np.minimum(log_density - known.logs[seen], 300)
+                )
+                error += rows.error(skeleton, values, scarcity.sum(axis=0))
+        return error
 
     def _skeleton(self, number: int, aim: Aim) -> Skeleton:
         """The last is kept if it was made for this aim, or for one as exacting and still holds."""
@@ -260,11 +277,11 @@ class Planner:
             yield self._draft(ground, options[-1], *settings)
         for option in options:
             far = [
-                own.with_far(reach, allowance, allowance / share / 2)
+                own.with_far(reach, allowance, 3 * allowance / share)
                 for own, reach in zip(bounds, option, strict=True)
             ]
             other = self._draft(ground, far, *settings)
-            other.cost *= 1.25  # for its check
+            other.cost = 1.25 * other.cost + WORTH_NODES / 4  # for its check, and its longer compilation
             yield other
 
     def _shares(self, known: Known | None) -> Iterator[tuple[float, Floats]]:

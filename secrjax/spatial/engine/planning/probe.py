@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from scipy.spatial.distance import cdist
 
+from secrjax.data.mask import SQUARE_METRES_PER_HECTARE
 from secrjax.design.rows import Indices
 from secrjax.runtime.programs import Program, fetch
 from secrjax.spatial.engine.planning.interpolation import Floats
@@ -88,6 +89,10 @@ class Ladder:
     def effect(self, distances: Floats, errors: Floats, hazards: Floats) -> Any:
         """That of these errors in each detector's whole hazard; distance is the last axis."""
         return self._total(distances, errors) * _per_total(self._total(distances, hazards))
+
+    def area(self, distances: Floats, errors: Floats) -> Any:
+        """In hectares, the integral over the plane of these errors of all the detectors."""
+        return self._gaps.shape[1] * errors @ np.gradient(np.pi * distances**2) / SQUARE_METRES_PER_HECTARE
 
     def _total(self, distances: Floats, each: Floats) -> Any:
         """The most that all detectors could add up to in one cell."""

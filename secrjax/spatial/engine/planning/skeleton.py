@@ -79,28 +79,33 @@ class Rows:
                 return skeleton
         return Skeleton()
 
-    def error(self, skeleton: Skeleton, values: Floats) -> float:
+    def error(self, skeleton: Skeleton, values: Floats, scarcity: Floats | None = None) -> float:
         """A bound on the error in the log likelihood, from the largest errors on a ladder of distances.
 
         An error of δ in an animal's total hazard moves its log probability by δ at most, and the log of the
-        chance of being seen by about δ over that chance.
+        chance of being seen by about δ over that chance. A coarse mask can make that far less than the
+        detectors would allow; `scarcity` is by profile, the animals over their effective area in hectares.
         """
         if not skeleton:
             return 0.0
         linked, animals = self._design.linked(values), self._factors.animals.clip(1)
         ladder = Ladder(self._design, self._layout, linked[self._group.rows.ravel()], self._sigma)
         distances, error, growth = ladder.spread(_CHECKED_DISTANCES), 0.0, 1.0
+        scarcity = np.zeros(len(animals)) if scarcity is None else scarcity
         if skeleton.profiles is not None:
             axis, worst = self._profiles, np.zeros(len(animals))
             for hazard, _ in self._probed(axis, linked, distances):
                 own = axis.exposure[:, None] * np.abs(hazard - skeleton.profiles @ hazard)
-                worst = np.maximum(worst, ladder.effect(distances, own, axis.exposure[:, None] * hazard))
-            error, growth = animals @ worst, abs(skeleton.profiles).sum(axis=1).max()
+                effect = animals * ladder.effect(distances, own, axis.exposure[:, None] * hazard)
+                worst = np.maximum.reduce([worst, effect, scarcity * ladder.area(distances, own)])
+            error, growth = worst.sum(), abs(skeleton.profiles).sum(axis=1).max()
         if skeleton.sites is not None:
-            error += growth * self._error_of_sites(skeleton, linked, ladder, distances)
+            error += growth * self._error_of_sites(skeleton, linked, ladder, distances, scarcity.sum())
         return float(np.nan_to_num(error, nan=np.inf))
 
-    def _error_of_sites(self, skeleton: Skeleton, linked: Floats, ladder: Ladder, distances: Floats) -> float:
+    def _error_of_sites(
+        self, skeleton: Skeleton, linked: Floats, ladder: Ladder, distances: Floats, scarcity: float
+    ) -> float:
         axis, factors, worst = self._sites[1], self._factors, 0.0
         term, count, gap = factors.found
         reach = gap + ladder.range
@@ -115,6 +120,7 @@ class Rows:
             error = factors.animals.clip(1).sum() * ladder.effect(
                 distances, own, (by_family @ hazard).mean(axis=0)
             )
+            error = np.maximum(error, scarcity * ladder.area(distances, own))
             if skeleton.terms:
                 own = np.maximum.accumulate(np.abs(terms[key] - skeleton.sites[key] @ terms), axis=1)  # type: ignore[index]
                 error += count @ own[np.arange(len(key)), rung]
