@@ -14,14 +14,16 @@ import jax.numpy as jnp
 import numpy as np
 
 import secrjax as sj
-from secrjax.openpop.redundancy import redundancy
 from secrjax.openspatial import programs
 from secrjax.runtime.programs import run
 from secrjax.spatial.plain.engine import PlainEngine
 
 
 class Job(NamedTuple):
-    """`data()` gives the data, or the data and a mask. `until` names a program to compile and not run."""
+    """`data()` gives the data, or the data and a mask. `until` names a program to compile and not run.
+
+    A job that is `rerouted` has programs that must ask the host for shortest paths as they run.
+    """
 
     data: Callable[[], Any]
     model: sj.Model
@@ -29,6 +31,7 @@ class Job(NamedTuple):
     memory_gb: float = 4.0
     devices: int = 1
     until: str | None = None
+    rerouted: bool = False
 
 
 @cache
@@ -71,7 +74,7 @@ def bootstrap(fit):
 
 
 def posterior(fit):
-    fit.sample(2, seed=1, chains=2, warmup=1)
+    fit.sample(2, seed=1, chains=2, warmup=1, method="nuts")
 
 
 def by_animal(fit):
@@ -92,8 +95,7 @@ def classes_of_occasions(fit):
 
 def ridges(fit):
     """A fit seeks them only when it ends far out."""
-    problem = fit._problem
-    redundancy(problem, problem.study, lambda values: problem.expected(values).chain)
+    fit._problem.confounding()
 
 
 def surfaces(fit):
@@ -110,6 +112,10 @@ def users_own_jit(fit):
 
     if fit._problem.compute.precision == "mixed":
         run(theirs, np.float32(likelihood.start), device=jax.devices()[0])
+
+
+def movement(fit):
+    fit.home_range((60, 60))
 
 
 def plain_engine(fit):
@@ -147,6 +153,13 @@ JOBS = {
     "spatial-open": {
         "spatial-js": Job(years, Model(family="spatial-js", likelihood="conditional"), (over_years,)),
         "spatial-cjs": Job(years, Model(family="spatial-cjs"), (every_move,)),
+    },
+    "distance": {
+        "least-cost": Job(grid, Model("noneuc ~ x", distance="least-cost"), (results, surfaces, movement)),
+        "in-habitat": Job(
+            partial(grid, "proximity"), Model(distance="least-cost"), (bootstrap, users_own_jit)
+        ),
+        "rerouted": Job(grid, Model("noneuc ~ x", distance="least-cost"), (by_animal,), rerouted=True),
     },
     "closed": {
         "full": Job(CLOSED, Model("p ~ b", family="closed"), (results, bootstrap, posterior)),
