@@ -15,7 +15,8 @@ class Model(
     Args:
         family: "spatial"; "spatial-js" or "spatial-cjs" for an open population; or a family without
             locations: "closed", "cjs", "js", "pradel", "multistate", "recovery", "live-dead", "robust".
-        detectfn: "HN", "EX", "HR", "HHN", "HEX", "HHR", or a function written in JAX.
+        detectfn: "HN", "EX", "HR", "HHN", "HEX", "HHR", another name of docs/models.md, or a function
+            written in JAX. The default is "HN"; for searches "HHN", and for signals "SS".
         likelihood: "full", or "conditional" on the number of animals detected.
         distribution: of the number detected: "poisson", or "binomial" for a fixed N in the mask.
         fixed: real parameters held at a value, as in `{"z": 5.0}`.
@@ -24,7 +25,7 @@ class Model(
         link: a parameter's link where it is not the usual one, as in `{"p": "log"}`.
         hcov: the covariate that gives the mixture class of those animals for which it is known.
         groups: covariates of the animal whose combinations are the levels of `g`.
-        binomial_size: trials an occasion at a count detector, or "usage" where usage gives them.
+        binomial_size: trials an occasion at a detector that counts, or "usage" where usage gives them.
         starts: how many starting points a mixture is searched from.
         quadrature: the number of nodes for the normal random effect `hnormal`.
         distance: "euclidean", "least-cost" (whose resistance is `noneuc`), or a matrix of metres from

@@ -19,7 +19,9 @@ HEADING = """\
 SPATIAL = """\
 captures = {captures}    # a row a detection: session, animal ID, occasion or date, detector, covariates
 {traps}    # a row a detector: ID, x and y in metres, usage, "/", covariates
-detector = "{detector}"    # multi, single, proximity or count
+detector = "{detector}"    # multi, single, proximity, count, capped, polygon(X), transect(X) or signal
+# threshold = 50                # for signal: the weakest that is a detection
+# tolerance = 10                # for a search: the metres by which a find may miss its shape
 # capture_columns = {{ session = "Year", animal = "Tag" }}    # only where the header leaves a doubt
 # species = "Apodemus"          # where a column "species" holds several
 # start_date = "2024-05-06"     # for dates: when occasion 1 starts; a list gives one for each session

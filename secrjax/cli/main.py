@@ -18,6 +18,7 @@ from secrjax.cli.status import BAD_INPUT
 from secrjax.errors import SecrjaxError
 from secrjax.runtime.startup import importing
 
+_DETECTORS = "multi single proximity count capped polygon polygonX transect transectX signal"
 _file = click.Path(path_type=Path)
 _json = click.option(
     "--json", "as_json", is_flag=True, help="Print strict JSON, and nothing else, on standard output."
@@ -104,7 +105,7 @@ def check(analysis: Path) -> int:
 @click.option("--histories", type=_file, help="Instead, your capture histories without locations.")
 @click.option(
     "--detector",
-    type=click.Choice(["multi", "single", "proximity", "count"]),
+    type=click.Choice(_DETECTORS.split()),
     help="By default multi; for a Camtrap DP package, count.",
 )
 @_command

@@ -16,7 +16,10 @@ import numpy as np
 import secrjax as sj
 from secrjax.openspatial import programs
 from secrjax.runtime.programs import run
+from secrjax.spatial.detectors.extents import extents
+from secrjax.spatial.model.detection_functions import DETECTION_FUNCTIONS, detection_function
 from secrjax.spatial.plain.engine import PlainEngine
+from tests.spatial.detectors import layouts
 
 
 class Job(NamedTuple):
@@ -38,6 +41,19 @@ class Job(NamedTuple):
 def grid(detector="multi", side=5, spacing=20):
     survey = sj.simulate(sj.make_grid(side, side, 30, detector), D=8, g0=0.25, sigma=25, occasions=4, seed=1)
     return survey, sj.make_mask(survey, 100, spacing)
+
+
+@cache
+def searches():
+    shapes = {"plot": layouts.plots("polygonX"), "trail": layouts.trails(), "snag": layouts.grid("capped")}
+    survey = sj.simulate(sj.combine_detectors(shapes), D=10, lambda0=0.5, sigma=25, seed=1)
+    return survey, sj.make_mask(survey, 80, 25)
+
+
+@cache
+def sounds():
+    mask = sj.make_mask(layouts.microphones(), 80, 10)
+    return sj.simulate(layouts.microphones(), D=30, beta0=75, beta1=-0.5, sdS=3, mask=mask, seed=1), mask
 
 
 def histories(family, *formulas, occasions=4, **truth):
@@ -126,6 +142,26 @@ def plain_engine(fit):
     next(engine.shares_by_cell(values, engine.assembly.history))
 
 
+def every_function(fit):
+    """The slopes of each detection function and of its whole integrals, without a fit for each."""
+    functions = [
+        *DETECTION_FUNCTIONS.values(),
+        detection_function(lambda distance, lambda0: lambda0 * jnp.exp(-distance)),
+    ]
+
+    def total(real):
+        own = [(one, real[: len(one.links), None]) for one in functions]
+        logs = [one.log_value(jnp.arange(1.0, 9), *values).sum() for one, values in own]
+        return sum(logs) + sum(
+            sum(extents(one, *values)).sum() for one, values in own if one.intercept != "g0"
+        )
+
+    def users_own_slopes(real):
+        return jax.grad(total)(real)
+
+    run(users_own_slopes, np.array([[0.5], [2.0], [3.0]]), device=jax.devices()[0])
+
+
 def cauchy(distance, g0, sigma):
     return g0 / jnp.square(1 + (distance / sigma) ** 2)
 
@@ -141,6 +177,8 @@ JOBS = {
         "hazard-rate": Job(partial(grid, "proximity"), Model(detectfn="HR", distribution="binomial")),
         "counts": Job(partial(grid, "count"), Model(detectfn="HEX", likelihood="conditional"), (results,)),
         "own-function": Job(grid, Model(detectfn=cauchy)),
+        "searches": Job(searches, Model("lambda0 ~ kind"), (results, every_function)),
+        "signals": Job(sounds, Model(detectfn="SSS"), (lambda fit: fit.detection_function([10.0]),)),
         "sharded": Job(grid, Model(), devices=2),
         "large-bootstrap": Job(
             partial(grid, side=10, spacing=10),
