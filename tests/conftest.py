@@ -15,29 +15,38 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 SMOKE = (
-    "cli/test_command.py",
+    "api/test_runs.py::dask",
+    "cli/test_command.py::test_out_writes",
     "design",
-    "inference/bayes/test_posterior.py",
-    "inference/resampling/test_sizing.py",
+    "inference/bayes/test_netcdf.py",
+    "inference/bayes/test_posterior.py::arviz",
+    "inference/resampling/test_sizing.py::test_the_real_search",
     "io/gis",
     "io/surveys/test_round_trips.py",
     "io/tables",
-    "openpop/test_simulate.py",
     "report",
-    "results/test_saving.py",
-    "runtime",
+    "results/test_saving.py::format_1",
+    "runtime/test_devices.py",
+    "runtime/test_disk.py",
+    "runtime/test_programs.py",
+    "runtime/test_sharing.py::three_host_devices",
     "spatial/results/test_prediction.py",
 )
-"""Files and folders that between them call every library, and so get the mark `smoke`."""
+"""Folders, files, and tests by part of their name, that between them call every library.
+
+They get the mark `smoke`.
+"""
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    paths = [Path(__file__).resolve().parent / name for name in SMOKE]
-    assert all(path.exists() for path in paths), "SMOKE names a test that has moved."
-    for item in items:
-        if any(item.path.resolve().is_relative_to(path) for path in paths):
-            item.add_marker("smoke")
+    for entry in SMOKE:
+        name, _, part = entry.partition("::")
+        path = Path(__file__).parent / name
+        assert path.is_dir() or part in path.read_text(encoding="utf-8"), f"SMOKE: {entry} has moved."
+        for item in items:
+            if item.path.is_relative_to(path) and part in item.name:
+                item.add_marker("smoke")
 
 
 @pytest.fixture(scope="session")
