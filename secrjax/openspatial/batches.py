@@ -8,10 +8,10 @@ from scipy.special import gammaln
 
 from secrjax.data.capthist import occasions_alive
 from secrjax.design.rows import Indices
-from secrjax.openspatial.animals import Animals
 from secrjax.openspatial.cells import Cells
-from secrjax.openspatial.design import OpenSpatialDesign
-from secrjax.openspatial.likelihood import Batch, Lanes, OpenSpatialCore
+from secrjax.openspatial.device.likelihood import Batch, Lanes, OpenSpatialCore
+from secrjax.openspatial.model.animals import Animals
+from secrjax.openspatial.model.design import OpenSpatialDesign
 from secrjax.runtime.devices import BYTES_PER_GB
 from secrjax.runtime.shapes import bucket
 from secrjax.spatial.model.catch import Catch, Cohort

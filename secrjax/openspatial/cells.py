@@ -8,8 +8,8 @@ from secrjax.data.grid import off_grid
 from secrjax.data.limits import MOST_CELLS
 from secrjax.design.rows import Indices
 from secrjax.errors import DataError, LimitError, ModelError
-from secrjax.openspatial.design import OpenSpatialDesign
-from secrjax.openspatial.movement import Afresh, Kernel, Movement, Static
+from secrjax.openspatial.device.movement import Afresh, Kernel, Movement, Static
+from secrjax.openspatial.model.design import OpenSpatialDesign
 from secrjax.spatial.model.density import Surface
 
 _WORTH_TRANSFORMING = 3e5

@@ -10,9 +10,9 @@ from secrjax.design.links import LOG, LOGIT
 from secrjax.design.parameters import Quantity
 from secrjax.errors import ModelError, choice
 from secrjax.estimation import tables
-from secrjax.openspatial import quantities
 from secrjax.openspatial.paths import paths
 from secrjax.openspatial.problem import OpenSpatialProblem
+from secrjax.openspatial.results import quantities
 from secrjax.results.fit import Fit
 from secrjax.spatial.results.curve import detection_curve
 from secrjax.spatial.results.grids import gridded

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from secrjax.design.parameters import Vector
 from secrjax.estimation.objective import Objective
-from secrjax.openspatial import programs
-from secrjax.openspatial.likelihood import OpenSpatialCore
+from secrjax.openspatial.device import programs
+from secrjax.openspatial.device.likelihood import OpenSpatialCore
 from secrjax.runtime.devices import Compute
 from secrjax.runtime.programs import Program, place
 

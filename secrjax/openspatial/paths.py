@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from secrjax.design.parameters import Vector
-from secrjax.openspatial import programs
+from secrjax.openspatial.device import programs
 from secrjax.openspatial.problem import OpenSpatialProblem
 from secrjax.runtime.programs import run
 

@@ -24,14 +24,14 @@ from secrjax.estimation.delta import value_of, with_jacobian
 from secrjax.estimation.estimate import Estimate
 from secrjax.estimation.objective import Core, Objective
 from secrjax.estimation.problem import Problem
-from secrjax.openspatial import goodness, quantities
-from secrjax.openspatial.animals import Animals
 from secrjax.openspatial.batches import Batches
 from secrjax.openspatial.cells import Cells
-from secrjax.openspatial.design import OpenSpatialDesign, entry_of, one_mask
-from secrjax.openspatial.numbers import Census
+from secrjax.openspatial.model.animals import Animals
+from secrjax.openspatial.model.design import OpenSpatialDesign, entry_of, one_mask
 from secrjax.openspatial.objective import ERROR_BOUND, ByBatch
-from secrjax.openspatial.review import movement_doubts
+from secrjax.openspatial.results import goodness, quantities
+from secrjax.openspatial.results.numbers import Census
+from secrjax.openspatial.results.review import movement_doubts
 from secrjax.openspatial.simulate import Simulator, resample
 from secrjax.openspatial.start import starting_rates
 from secrjax.runtime.devices import Compute

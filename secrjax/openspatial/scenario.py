@@ -13,7 +13,7 @@ from secrjax.data.traps import Traps
 from secrjax.design.specification import Specification
 from secrjax.design.truth import true_values
 from secrjax.errors import ModelError
-from secrjax.openspatial.design import RECRUITMENT
+from secrjax.openspatial.model.design import RECRUITMENT
 from secrjax.openspatial.problem import OpenSpatialProblem
 from secrjax.openspatial.simulate import Simulator
 from secrjax.runtime.devices import Compute

@@ -12,12 +12,12 @@ from secrjax.data.columns import missing
 from secrjax.design.parameters import Vector
 from secrjax.design.rows import Indices
 from secrjax.errors import LimitError, ModelError
-from secrjax.openspatial import programs
-from secrjax.openspatial.animals import Animals
 from secrjax.openspatial.batches import Batches
 from secrjax.openspatial.cells import Cells
-from secrjax.openspatial.design import OpenSpatialDesign
-from secrjax.openspatial.movement import Afresh, Kernel
+from secrjax.openspatial.device import programs
+from secrjax.openspatial.device.movement import Afresh, Kernel
+from secrjax.openspatial.model.animals import Animals
+from secrjax.openspatial.model.design import OpenSpatialDesign
 from secrjax.runtime.programs import run
 from secrjax.spatial.encounters import Herd, detect
 from secrjax.spatial.simulate import MOST_ANIMALS, fatality_rates

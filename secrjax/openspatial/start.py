@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from secrjax.design.parameters import Vector
-from secrjax.openspatial.animals import Animals
-from secrjax.openspatial.design import OpenSpatialDesign
+from secrjax.openspatial.model.animals import Animals
+from secrjax.openspatial.model.design import OpenSpatialDesign
 from secrjax.spatial.start import starting_values
 
 

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import secrjax as sj
-from secrjax.openspatial import programs
+from secrjax.openspatial.device import programs
 from secrjax.runtime.programs import run
 from secrjax.spatial.detectors.extents import extents
 from secrjax.spatial.model.detection_functions import DETECTION_FUNCTIONS, detection_function

@@ -9,7 +9,7 @@ from numpy import exp
 
 import secrjax as sj
 from secrjax.api.families import make_problem
-from secrjax.openspatial import programs
+from secrjax.openspatial.device import programs
 from secrjax.runtime.devices import Compute
 from secrjax.runtime.programs import run
 from tests.literal import gradient, sigmoid, softmax, specification

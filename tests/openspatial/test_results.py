@@ -9,7 +9,7 @@ import pytest
 import secrjax as sj
 from secrjax.api.families import make_problem
 from secrjax.estimation.estimate import Estimate
-from secrjax.openspatial.review import movement_doubts
+from secrjax.openspatial.results.review import movement_doubts
 from secrjax.runtime.devices import Compute
 from tests.openspatial import literal
 

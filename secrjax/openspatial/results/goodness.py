@@ -10,8 +10,8 @@ from scipy.special import gammaln, xlogy
 
 from secrjax.data.capthist import Capthist
 from secrjax.design.rows import Indices
-from secrjax.openspatial.animals import Animals
-from secrjax.openspatial.design import OpenSpatialDesign
+from secrjax.openspatial.model.animals import Animals
+from secrjax.openspatial.model.design import OpenSpatialDesign
 from secrjax.spatial.results.counts import SURVEYS
 
 

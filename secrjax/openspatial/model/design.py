@@ -17,7 +17,7 @@ from secrjax.design.rows import Indices, beside, distinct_rows, factor, frame, t
 from secrjax.design.scopes import Scope
 from secrjax.design.specification import Specification
 from secrjax.errors import DataError, ModelError, listing
-from secrjax.openspatial.animals import Animals
+from secrjax.openspatial.model.animals import Animals
 from secrjax.runtime.devices import Compute
 from secrjax.spatial.model.design import SpatialDesign
 from secrjax.spatial.model.predictors import COORDINATES, require_complete

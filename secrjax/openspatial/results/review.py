@@ -6,8 +6,8 @@ from scipy.spatial import KDTree
 from secrjax.design.classes import NORMAL_EFFECT
 from secrjax.errors import FitWarning, MaskWarning
 from secrjax.estimation.estimate import Estimate
-from secrjax.openspatial.design import OpenSpatialDesign
-from secrjax.openspatial.movement import density_and_share
+from secrjax.openspatial.device.movement import density_and_share
+from secrjax.openspatial.model.design import OpenSpatialDesign
 
 MOST_LEAVING, MOST_CUT = 0.05, 0.05
 _VAGUE = 1.0

@@ -23,7 +23,7 @@ from jaxtyping import Array, Bool, Float
 
 from secrjax.design.links import Link
 from secrjax.estimation.objective import Core
-from secrjax.openspatial.movement import Movement, Real
+from secrjax.openspatial.device.movement import Movement, Real
 from secrjax.spatial.model.hazard import Kernel
 from secrjax.spatial.model.numerics import log_floor
 from secrjax.spatial.plain.likelihood import Block, Ground, Values, log_chances

@@ -16,8 +16,8 @@ from secrjax.design.rows import beside, factor, frame, take
 from secrjax.design.scopes import Scope
 from secrjax.estimation.delta import Moved, log_with_jacobian, moved
 from secrjax.estimation.tables import joined
-from secrjax.openspatial.design import OpenSpatialDesign
-from secrjax.openspatial.numbers import Census, Floats, Totals, growth_rates
+from secrjax.openspatial.model.design import OpenSpatialDesign
+from secrjax.openspatial.results.numbers import Census, Floats, Totals, growth_rates
 
 Count = Callable[[Vector], Census]
 

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from secrjax.design.parameters import Vector
 from secrjax.design.rows import Indices
 from secrjax.estimation.delta import Moved, moved, value_of, with_jacobian
-from secrjax.openspatial import programs
 from secrjax.openspatial.batches import Batches
-from secrjax.openspatial.design import OpenSpatialDesign
-from secrjax.openspatial.programs import ENTRANTS, SEEN, SURVIVORS, WEIGHT
+from secrjax.openspatial.device import programs
+from secrjax.openspatial.device.programs import ENTRANTS, SEEN, SURVIVORS, WEIGHT
+from secrjax.openspatial.model.design import OpenSpatialDesign
 from secrjax.runtime.programs import run
 
 Floats = NDArray[np.float64]

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from secrjax.estimation.objective import jacobian_by_column
-from secrjax.openspatial.likelihood import Batch, Lanes, Life, OpenSpatialCore, each
+from secrjax.openspatial.device.likelihood import Batch, Lanes, Life, OpenSpatialCore, each
 from secrjax.spatial.plain.likelihood import Block, Values
 
 ENTRANTS, PRESENT, SURVIVORS, SEEN, WEIGHT = range(5)

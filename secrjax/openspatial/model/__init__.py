@@ -1,0 +1,1 @@
+"""Who the animals are, and the designs of their survival, recruitment and movement."""

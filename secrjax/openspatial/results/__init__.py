@@ -1,0 +1,1 @@
+"""What a spatial open-population fit gives, and what it doubts."""
