@@ -11,6 +11,7 @@ from secrjax.data.capthist import Capthist, whereabouts
 from secrjax.data.limits import MOST_CELLS
 from secrjax.data.mask import Mask
 from secrjax.data.shapes import outlines
+from secrjax.data.telemetry import centroids, fixes_by_collar, scatter
 from secrjax.data.traps import Traps
 from secrjax.errors import DataError, LimitError
 
@@ -40,10 +41,11 @@ def buffer_masks(
             raise DataError(f"The mask's {name} must be a positive number of metres, not {value!r}.")
     if buffer is None or spacing is None:
         sigma = rough_sigma(survey) if buffer is None or isinstance(survey, Capthist) else buffer / 4
-        buffer = buffer or _two_digits(BUFFER_IN_SIGMAS * sigma)
+        reach, resolution = _for_collars(survey, sigma)
+        buffer = buffer or _two_digits(max(BUFFER_IN_SIGMAS * sigma, reach))
         sharp = isinstance(survey, Capthist) and survey.sessions[0].signals is not None
         finest = _SIGNAL_SPACING_IN_SIGMAS if sharp else SPACING_IN_SIGMAS
-        spacing = spacing or _two_digits(min(finest * sigma, buffer / 8))
+        spacing = spacing or _two_digits(min(finest * sigma, buffer / 8, resolution))
     if isinstance(survey, Traps):
         return buffer_mask(survey, buffer, spacing, habitat)
     keys = {one.name: (one.traps.xy.tobytes(), one.traps.shapes) for one in survey.sessions}
@@ -57,6 +59,16 @@ def buffer_masks(
     if len(masks) == 1:
         return masks.popitem()[1]
     return {name: masks[key] for name, key in keys.items()}
+
+
+def _for_collars(survey: Capthist | Traps, sigma: float) -> tuple[float, float]:
+    """A buffer that holds the collared animals, and a spacing that resolves their centres; within reason."""
+    reach, most = 0.0, 1
+    for session in survey.sessions if isinstance(survey, Capthist) else ():
+        if session.telemetry and session.telemetry.animals:
+            reach = max(reach, gaps_from(session.traps, centroids(session.telemetry)).max() + 1.5 * sigma)
+            most = max(most, fixes_by_collar(session.telemetry).max())
+    return min(reach, 3 * BUFFER_IN_SIGMAS * sigma), sigma * max(1.3 / np.sqrt(most), 0.1)
 
 
 def buffer_mask(traps: Traps, buffer: float, spacing: float, habitat: Any = None) -> Mask:
@@ -118,7 +130,7 @@ def gaps_from(traps: Traps, points: NDArray[np.float64], farthest: float = np.in
 
 
 def rough_sigma(survey: Capthist | Traps) -> float:
-    """The root pooled spatial variance of each animal's detections.
+    """The root pooled spatial variance of each animal's detections, and of any fixes.
 
     Where animals seldom moved that is too small, so it is at least a third of the detectors' spacing.
     The finds of a search have places of their own, and need no such floor. For sounds, it is half
@@ -132,9 +144,12 @@ def rough_sigma(survey: Capthist | Traps) -> float:
     for session in survey.sessions:
         animal, xy, count = whereabouts(session)
         for axis in xy.T:
-            centre = np.bincount(animal, count * axis) / np.bincount(animal, count)
+            centre = np.bincount(animal, count * axis) / np.maximum(np.bincount(animal, count), 1)
             squares += count @ (axis - centre[animal]) ** 2
-        freedom += 2 * (count.sum() - len(session.animals))
+        freedom += 2 * (count.sum() - len(np.unique(animal)))
+        if session.telemetry:
+            squares += scatter(session.telemetry).sum()
+            freedom += 2 * (fixes_by_collar(session.telemetry) - 1).sum()
     spacing = detector_spacing([session.traps for session in survey.sessions])
     spread = float(np.sqrt(squares / max(freedom, 1)))
     floor = 0.0 if any(session.traps.shapes for session in survey.sessions) else spacing / 3

@@ -1,6 +1,8 @@
 """Spatial capture histories: who was detected, when and where."""
 
 import warnings
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +13,8 @@ from secrjax.data.columns import Columns, as_column, as_columns, frozen, settle
 from secrjax.data.detector_types import COUNTING, SEARCHES, as_table, distinct_types, in_words, rival_sets
 from secrjax.data.histories import Histories
 from secrjax.data.shapes import ON_A_SHAPE, outlines
+from secrjax.data.sightings import MARKING, Sightings, lists_marks, sighting_fault, stand_alone, tables_of
+from secrjax.data.telemetry import Telemetry, telemetry_fault
 from secrjax.data.traps import SIGNALS_STAND_ALONE, Traps
 from secrjax.errors import DataError, DataWarning, listing
 
@@ -29,6 +33,9 @@ class Session:
 
     `positions` has the x and y of each find of a search: as many rows for each row of `detections` as its
     count, with NaN at a detector that is a point. `signals` has the strength of each at a signal detector.
+
+    `sightings` make it a session of mark-resight. Where they list known marks, an animal may have no
+    detection. `telemetry` holds the fixes of collared animals.
     """
 
     name: str
@@ -41,6 +48,8 @@ class Session:
     covariates: Columns = field(default_factory=dict)
     positions: NDArray[np.float64] | None = None
     signals: NDArray[np.float64] | None = None
+    sightings: Sightings | None = None
+    telemetry: Telemetry | None = None
 
     def __post_init__(self) -> None:
         animals = tuple(map(str, self.animals))
@@ -55,7 +64,7 @@ class Session:
             died=frozen(np.zeros(len(animals)) if self.died is None else self.died, bool),
             covariates=as_columns(self.covariates, len(animals), "animal"),
         )
-        if fault := self._fault() or self._settle_records(np.argsort(order)):
+        if fault := self._fault() or self._settle_records(np.argsort(order)) or self._evidence_fault():
             raise DataError(f'Session "{self.name}": {fault}.')
 
     def _fault(self) -> str | None:
@@ -72,7 +81,8 @@ class Session:
         sizes = (len(self.animals), self.occasions, len(self.traps))
         if (self.detections[:, :3] >= sizes).any() or (self.detections < (0, 0, 0, 1)).any():
             return "a detection's animal, occasion, detector or count is out of range"
-        if len(np.unique(animal)) != len(self.animals) or self.died.shape != (len(self.animals),):
+        unseen = len(np.unique(animal)) != len(self.animals) and not lists_marks(self.sightings)
+        if unseen or self.died.shape != (len(self.animals),):
             return "every animal needs a detection, and an entry in `died`"
         if (self.effort[occasion, detector] == 0).any():
             return "an animal was detected where effort is zero"
@@ -89,6 +99,14 @@ class Session:
         if "signal" in types and self.occasions > 1:
             return "signal detectors have one occasion, as a sound is heard only once"
         return None
+
+    def _evidence_fault(self) -> str | None:
+        found = self.effort, types_of(self), self.detections, self.animals, self.traps.ids
+        if self.sightings and (fault := sighting_fault(self.sightings, *found)):
+            return fault
+        if self.telemetry is None:
+            return None
+        return telemetry_fault(self.telemetry, self.animals, stand_alone(self.sightings))
 
     def _settle_records(self, place: NDArray[np.intp]) -> str | None:
         """Put positions and signals in order, or say what is wrong. `place` is where each row went."""
@@ -157,6 +175,8 @@ class Capthist:
                 if None in thresholds
                 else f"All sessions need one threshold; found {listing(thresholds)}. Use the highest."
             )
+        if len({stand_alone(session.sightings) for session in sessions}) > 1:
+            raise DataError("Either every session has an occasion for marking, or none has. Fit them apart.")
         longest = max(session.occasions for session in sessions)
         settle(
             self,
@@ -215,17 +235,21 @@ class Capthist:
             animal, xy, count = whereabouts(session)
             steps = np.hypot(*np.diff(xy, axis=0).T)
             moves = steps[(np.diff(animal) == 0) & (steps > 0)]
-            rows[session.name] = {
-                "occasions": session.occasions,
-                "detectors": len(session.traps),
-                "effort": float(session.effort.sum()),
-                "animals": len(session.animals),
-                "detections": int(count.sum()),
-                "recaptures": int(count.sum()) - len(session.animals),
-                "moves": len(moves),
-                "mean_move": moves.mean() if len(moves) else np.nan,
-                "deaths": int(session.died.sum()),
-            }
+            rows[session.name] = (
+                {
+                    "occasions": session.occasions,
+                    "detectors": len(session.traps),
+                    "effort": float(session.effort.sum()),
+                    "animals": len(session.animals),
+                    "detections": int(count.sum()),
+                    "recaptures": int(count.sum()) - len(set(animal)),
+                    "moves": len(moves),
+                    "mean_move": moves.mean() if len(moves) else np.nan,
+                    "deaths": int(session.died.sum()),
+                }
+                | dict.fromkeys(further_totals(self.sessions), 0)
+                | further_totals([session])
+            )
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("session")
 
     def to_frame(self) -> "pd.DataFrame":
@@ -252,6 +276,16 @@ class Capthist:
     def histories(self) -> Histories:
         """The same animals without their locations. A death becomes a loss on capture."""
         for session in self.sessions:
+            if session.sightings and (session.sightings.marking_occasions != MARKING).any():
+                raise DataError(
+                    f'Session "{session.name}" has occasions of sighting, on which an unmarked animal '
+                    "cannot be caught. Only the spatial family fits those."
+                )
+            if session.telemetry:
+                message = (
+                    f'Session "{session.name}": histories without locations make no use of its telemetry.'
+                )
+                warnings.warn(DataWarning(message), stacklevel=2)
             effort = session.effort.sum(axis=1)
             if effort.max() > _UNEVEN_EFFORT * effort.min():
                 message = (
@@ -273,6 +307,21 @@ class Capthist:
             occasions=tuple(session.occasions for session in self.sessions),
             session_covariates=self.session_covariates,
         )
+
+
+def is_joint(data: Any) -> bool:
+    """Whether a study has sightings or fixes."""
+    return isinstance(data, Capthist) and any(one.sightings or one.telemetry for one in data.sessions)
+
+
+def further_totals(sessions: Sequence[Session]) -> dict[str, int]:
+    """The numbers of each kind of sighting that was counted, and of any collars and fixes."""
+    totals = Counter[str]()
+    for session in sessions:
+        totals.update({name: int(counts.sum()) for name, counts in tables_of(session.sightings).items()})
+        if session.telemetry:
+            totals.update(collars=len(session.telemetry.animals), fixes=len(session.telemetry.xy))
+    return dict(totals)
 
 
 def types_in(capthist: Capthist) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 _FILES = ("captures", "traps", "usage", "deployments", "histories", "file", "habitat", "exclude", "lines")
+_EVIDENCE = ("unmarked", "unidentified", "unresolved", "telemetry")
 _FILE_OR_VALUES = ("occasion_covariates", "session_covariates")
 _SPATIAL_OR_HISTORY_DATA = ("captures", "histories")
 
@@ -27,7 +28,7 @@ def resolve_paths(table: dict[str, Any], folder: Path) -> dict[str, Any]:
             return {**value, "file": resolved(value["file"])}
         return {key: resolved(item) for key, item in value.items()}
 
-    keys = [*_FILES, *(key for key in _FILE_OR_VALUES if isinstance(table.get(key), str))]
+    keys = [*_FILES, *_EVIDENCE, *(key for key in _FILE_OR_VALUES if isinstance(table.get(key), str))]
     if not any(key in table for key in _SPATIAL_OR_HISTORY_DATA):
         keys.append("covariates")  # files in [mask], but names in [data]
     return {key: resolved(value) if key in keys else value for key, value in table.items()}

@@ -13,6 +13,8 @@ from secrjax.data.capthist import Capthist, Session
 from secrjax.data.distance_matrix import DistanceMatrix
 from secrjax.data.histories import Histories
 from secrjax.data.mask import Mask
+from secrjax.data.sightings import Sightings
+from secrjax.data.telemetry import Telemetry
 from secrjax.data.traps import Traps
 
 
@@ -32,7 +34,12 @@ class Kind(NamedTuple):
 
 KINDS = {
     "traps": Kind(Traps, "xy detector ids usage covariates crs shapes threshold"),
-    "session": Kind(Session, "name traps occasions animals detections died covariates positions signals"),
+    "session": Kind(
+        Session,
+        "name traps occasions animals detections died covariates positions signals sightings telemetry",
+    ),
+    "sightings": Kind(Sightings, "marking_occasions unmarked unidentified unresolved known_marks"),
+    "telemetry": Kind(Telemetry, "animals animal xy type covariates"),
     "capthist": Kind(Capthist, "sessions occasion_covariates session_covariates intervals"),
     "mask": Kind(Mask, "xy spacing covariates buffer habitat crs lines"),
     "distances": Kind(DistanceMatrix, "metres xy detectors name"),

@@ -22,6 +22,7 @@ from secrjax.io.surveys.capture_files import CaptureFiles, capture_schema, load_
 from secrjax.io.surveys.capture_rows import Records, read_records
 from secrjax.io.surveys.detector_keyword import Detectors
 from secrjax.io.surveys.effort_sources import deploy, give_usage, load_deployments
+from secrjax.io.surveys.joint.evidence import Evidence
 from secrjax.io.surveys.left_out import NO_CAPTURE
 from secrjax.io.surveys.matching import assign_layouts, read_layouts
 from secrjax.io.surveys.occasions import schedules
@@ -121,6 +122,16 @@ def read_capthist(
     encoding: str | None = None,
     threshold: float | None = None,
     tolerance: float | None = None,
+    marking_occasions: int | Sequence[int] | Mapping[str, int | Sequence[int]] | None = None,
+    unmarked: Any = None,
+    unidentified: Any = None,
+    unresolved: Any = None,
+    known_marks: bool | None = None,
+    telemetry: Source | Mapping[str, Source] | None = None,
+    telemetry_type: str | None = None,
+    telemetry_columns: Mapping[str, Any] | None = None,
+    telemetry_sheet: str | int | None = None,
+    thin_hours: float | None = None,
 ) -> Capthist:
     """Capture histories from text files, workbooks, R's data files, Camtrap DP packages or DataFrames.
 
@@ -129,7 +140,7 @@ def read_capthist(
     "single", "proximity", "count", "capped", "polygon", "polygonX", "transect", "transectX" or "signal"; or a
     list of them by occasion, or a table by session. One `DataError` lists every fault of every file, and
     doubts are `DataWarning`s. docs/data.md describes each keyword, and docs/detectors.md those of searches
-    and signals.
+    and signals. docs/mark-resight.md has those of sightings, and docs/telemetry.md those of fixes.
     """
     style = Style(encoding, decimal, day_first, missing, ignore_case, conflicts, Clock.of(timezone))
     names, at_zero, problems = options.names("covariates", covariates), policy(zero_effort), Problems()
@@ -137,6 +148,9 @@ def read_capthist(
         raise options.wrong("no_capture", "the animal ID that marks an empty session", no_capture)
     if usage is not None and deployments is not None:
         raise DataError("`usage` and `deployments` both give the effort; keep one.")
+    counts = {"unmarked": unmarked, "unidentified": unidentified, "unresolved": unresolved}
+    fixes = telemetry, telemetry_type, telemetry_columns, telemetry_sheet, thin_hours
+    evidence = Evidence(marking_occasions, counts, known_marks, *fixes)
     if package := find_package(captures, traps, deployments, capture_columns):
         wanted = Wanted(
             species, names, options.names("trap_covariates", trap_covariates), capture_columns, trap_columns
@@ -144,10 +158,11 @@ def read_capthist(
         captures, traps = camtrap_tables(*package, wanted, style, problems)
         deployments, detector, lonlat = None, detector or "count", True if lonlat is None else lonlat
     detectors = _detectors(detector, traps, threshold, tolerance)
+    projection = Projection(crs, lonlat)
     reader = LayoutReader(
         detectors,
         style,
-        Projection(crs, lonlat),
+        projection,
         None if package else trap_columns,
         trap_covariates,
         varying_covariates,
@@ -156,12 +171,13 @@ def read_capthist(
 
     files = load_captures(captures, captures_sheet, schema_for, reader, str(no_capture), problems)
     records, sessions, last = None, [], None
+    occasions = evidence.occasions if occasions is None and not files.occasions else occasions
     if files.tables and files.complete:
         named = capture_columns or {}
         by_date = "occasion" not in named and ("date" in named or (start_date, occasion_days) != (None, None))
         with problems.gathering():
             records = read_records(
-                files.tables,
+                evidence.prepared(files.tables, files.sessions, files.by_session, str(no_capture)),
                 files.sessions,
                 names,
                 str(no_capture),
@@ -201,6 +217,9 @@ def read_capthist(
         built = [session for session in build_sessions(records, layouts, plans, problems) if session]
     with problems.gathering():
         extras["session_covariates"] = period_covariates("session", session_covariates, list(layouts), style)
+    if not problems:
+        with problems.gathering():
+            built = evidence.added(built, files.attached, style, projection.source)
     style.clock.settle()
     problems.settle()
     numbers = [str(number + 1) for number in range(max(session.occasions for session in built))]

@@ -14,6 +14,7 @@ from secrjax.io.surveys.capture_rows import FINDS
 from secrjax.io.surveys.programs.camtrap_dp import without_pictures
 from secrjax.io.surveys.programs.oscr import frame_sessions
 from secrjax.io.surveys.programs.secr import enter_sessions, r_captures, r_traps
+from secrjax.io.surveys.programs.secr_evidence import Attached
 from secrjax.io.surveys.searches.shape_files import SHAPE_NAMES
 from secrjax.io.surveys.trap_files import EVERY_SESSION, Layout, LayoutReader
 from secrjax.io.tables.parts import in_parts, sheet_of
@@ -42,13 +43,15 @@ _R_CAPTURES = ("capthist", "scrFrame", "data.frame", "matrix")
 class CaptureFiles:
     """Each table with the session of its rows, unless it has a column for that.
 
-    An R object also brings the `layouts` and `occasions` of its sessions. `complete`: all could be read.
+    An R object also brings the `layouts` and `occasions` of its sessions, and what is `attached` to them.
+    `complete`: all could be read.
     """
 
     tables: list[Table] = field(default_factory=list)
     sessions: list[str] = field(default_factory=list)
     layouts: dict[str, Layout | None] = field(default_factory=dict)
     occasions: dict[str, int] = field(default_factory=dict)
+    attached: dict[str, Attached] = field(default_factory=dict)
     complete: bool = True
     by_session: bool = False
 
@@ -130,16 +133,19 @@ def _from_object(
     `session` names the object, if it is one of several.
     """
     _, found = r_object(source, _R_CAPTURES, sheet_of(source, None), "captures_sheet")
-    parts = {}
+    parts, attached = {}, {}
     if found.is_a("scrFrame"):
         parts = frame_sessions(found, reader.detector, marker, file)
     elif found.is_a("capthist"):
         enter_sessions(found, file)
         for name, part in r_sessions(found).items():
-            traps = r_traps(part, reader.detector, file, reader.detectors.threshold)
-            parts[name] = (traps, *r_captures(part, traps, marker, file))
+            traps = r_traps(part, reader.detector, file, reader.detectors.threshold, whole=True)
+            rows, occasions, attached[name] = r_captures(part, traps, marker, file)
+            parts[name] = (traps, rows, occasions)
     if session is not None and len(parts) == 1:
         parts = {session: parts.popitem()[1]}
+        attached = attached and {session: attached.popitem()[1]}
+    files.attached |= attached
     for name, (traps, _, occasions) in parts.items():
         if name in files.layouts:
             raise DataError(f'{file}: another object has a session "{name}" too. Rename one in R.')

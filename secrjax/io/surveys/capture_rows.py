@@ -176,6 +176,8 @@ def _rows(
         lambda row: (
             f'the animal has no ID ("{text["animal"][row]}"). Give it one, or leave such rows out with '
             f'missing = ["{text["animal"][row]}"]; to mark a session without captures, write {no_capture}.'
+            + " To fit such rows as sightings, give `marking_occasions`."
+            * (table.roles.keys() & {"detector", "x"} != set())
         ),
     )
     numbers = {role: np.full(len(table), np.nan) for role in ("occasion", "moment", "x", "y", "signal")}

@@ -17,6 +17,7 @@ from secrjax.data.traps import Traps
 from secrjax.errors import DataError, listing
 from secrjax.files import write_text
 from secrjax.io import options
+from secrjax.io.surveys.joint.export import evidence_files
 from secrjax.io.surveys.left_out import NO_CAPTURE
 from secrjax.io.tables.table import NUMBER
 
@@ -27,6 +28,7 @@ def write_capthist(
     """Write a capture file and a trap file that secr's `read.capthist` reads.
 
     Where sessions differ in their detectors, each gets a trap file with its name before the suffix.
+    Sightings and fixes go beside the captures, as `captures-unmarked.txt` and the like.
     Returns the keywords with which `read_capthist` reads the same data back.
     """
     if not isinstance(capthist, Capthist):
@@ -59,7 +61,9 @@ def write_capthist(
     places = ["x", "y"] if searched else ["Detector", *["signal"] * (threshold is not None)]
     rows = [_line(["Session", "ID", "Occasion", *places, *names], "# ")]
     rows += [row for session in sessions for row in _capture_lines(session, names, marker)]
-    for path, text in {Path(captures): "".join(rows), **{paths[name]: texts[name] for name in texts}}.items():
+    files, evidence = evidence_files(capthist, Path(captures), _line)
+    files |= {Path(captures): "".join(rows), **{paths[name]: texts[name] for name in texts}}
+    for path, text in files.items():
         write_text(path, text)
     first = sessions[0].traps
     varying = {name: _parts(name, one.shape[1]) for name, one in first.covariates.items() if one.ndim == 2}
@@ -78,7 +82,7 @@ def write_capthist(
         "no_capture": marker != NO_CAPTURE and marker,
         "crs": first.crs,
     }
-    kept = {key: value for key, value in keywords.items() if value}
+    kept = {key: value for key, value in keywords.items() if value} | evidence
     return kept if threshold is None else kept | {"threshold": threshold}
 
 
@@ -115,7 +119,8 @@ def _capture_lines(session: Session, names: list[str], marker: str) -> list[str]
         places = [
             f"{place} {signal!r}" for place, signal in zip(places, session.signals.tolist(), strict=True)
         ]
-    return [
+    unseen = np.setdiff1d(np.arange(len(heads)), animal)
+    return [f"{heads[i]} 0 {sites[0]}{tails[i]}\n" for i in unseen] + [
         f"{heads[i]} {s} {place}{tails[i]}\n" for i, s, place in zip(animal, occasion, places, strict=True)
     ]
 

@@ -86,7 +86,7 @@ def doubt_detector_columns(table: Table, columns: list[Column], option: str, eff
             if "start" in table.roles
             else f"If these say when each detector ran, name them with {periods}",
             "sessions": f"If it names them, give {option} = {{session = {quoted}}}",
-            "sightings": "Only identified animals are fitted",
+            "sightings": "To fit them, give them as `unmarked` or `unidentified`, with `marking_occasions`",
         }[kind]
         one = len(names) == 1
         looks = {"time": f"hold{'s' * one} dates or times", "sessions": "may name sessions"}.get(

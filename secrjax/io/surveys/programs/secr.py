@@ -7,7 +7,15 @@ from secrjax.data.columns import as_column
 from secrjax.data.detector_types import SEARCHES, TYPES
 from secrjax.data.traps import Traps
 from secrjax.errors import DataError, listing
-from secrjax.io.problems import counted, doubt, omit
+from secrjax.io.problems import counted, doubt
+from secrjax.io.surveys.programs.secr_evidence import (
+    OF_CAPTHIST,
+    OF_TRAPS,
+    Attached,
+    r_attached,
+    r_ids,
+    surveyed,
+)
 from secrjax.io.surveys.programs.secr_records import r_records, r_shapes, r_threshold
 from secrjax.io.tables.r_attributes import enter_attributes
 from secrjax.io.tables.r_values import RValue, r_covariates
@@ -27,14 +35,20 @@ _OF_CAPTHIST = {
 }
 
 
-def r_traps(value: RValue | None, detector: str | None, file: str, threshold: float | None = None) -> Traps:
-    """A traps object, or that of a capthist. `detector` overrides its type."""
+def r_traps(
+    value: RValue | None, detector: str | None, file: str, threshold: float | None = None, whole: bool = False
+) -> Traps:
+    """A traps object, or that of a capthist. `detector` overrides its type.
+
+    `whole` says that the capthist is read too, and with it any sightings and fixes.
+    """
     capthist = value if value is not None and value.is_a("capthist") else None
     value = value if capthist is None else capthist.attribute("traps")
     if value is None or not {"x", "y"} <= set(points := value.frame()):
         raise DataError(f"{file}: the object has no detectors with x and y.")
-    enter_attributes(value, file, "detectors", _OF_TRAPS)
-    kinds = value.strings("detector") or ["multi"]
+    enter_attributes(value, file, "detectors", _OF_TRAPS | (OF_TRAPS if whole else {}))
+    occasions, real = surveyed(value)
+    kinds = np.array(value.strings("detector") or ["multi"])[occasions].tolist()
     if unknown := set(kinds) - set(TYPES):
         raise DataError(
             f"{file}: detectors of type {listing(sorted(unknown))} are not supported; use one of "
@@ -53,11 +67,11 @@ def r_traps(value: RValue | None, detector: str | None, file: str, threshold: fl
         covariates[name] = as_column(columns[titles].astype(object).to_numpy())
     usage = value.attribute("usage")
     return Traps(
-        xy,
+        xy[real],
         detector or tuple(kinds),
-        ids=tuple(ids),
-        usage=None if usage is None else usage.array().reshape(len(xy), -1),
-        covariates=covariates,
+        ids=tuple(ids[real]),
+        usage=None if usage is None else usage.array().reshape(len(xy), -1)[real][:, occasions],
+        covariates={name: column[real] for name, column in covariates.items()},
         shapes=None if shapes is None else tuple(shapes.values()),  # type: ignore[arg-type]
         threshold=r_threshold(capthist, threshold, file) if (detector or kinds[0]) == "signal" else threshold,
     )
@@ -72,19 +86,22 @@ def enter_sessions(value: RValue, file: str) -> None:
         enter_attributes(value, file, "capthist", {"session": "session"} | equal)
 
 
-def r_captures(value: RValue, traps: Traps, no_capture: str, file: str) -> tuple[pd.DataFrame, int]:
-    """The rows of a capture file for one session of a capthist, and its number of occasions."""
+def r_captures(value: RValue, traps: Traps, no_capture: str, file: str) -> tuple[pd.DataFrame, int, Attached]:
+    """The rows of a capture file for one session of a capthist, its number of occasions, and the rest."""
     records = {"detectedXY": "positions of the finds"} if traps.shapes else {}
     if "signal" in (value.attribute("traps") or value).strings("detector"):
         used = "signals" if traps.threshold is not None else "not used: `detector` is another type"
         records |= {"signalframe": used, "cutval": used.replace("signals", "threshold")}
-    enter_attributes(value, file, "capthist", _OF_CAPTHIST | records)
+    enter_attributes(value, file, "capthist", _OF_CAPTHIST | OF_CAPTHIST | records)
     if unknown := int(np.isnan(value.array().astype(float)).sum()):
         doubt(
             f"{file}: {counted(unknown, 'NA')} in the capthist counted as no detection. Give usage if "
             "nothing was set."
         )
     counts = np.nan_to_num(value.array()).astype(np.int64)
+    if counts.ndim == 3:
+        occasions, real = surveyed(value.attribute("traps") or value)
+        counts = counts[:, occasions][:, :, real]
     if counts.ndim == 2 and np.abs(counts).max(initial=0) <= len(traps):  # before secr 3, trap numbers
         animal, occasion = np.nonzero(counts)
         site, count = np.abs(counts[animal, occasion]) - 1, np.sign(counts[animal, occasion])
@@ -93,15 +110,11 @@ def r_captures(value: RValue, traps: Traps, no_capture: str, file: str) -> tuple
         count = counts[animal, occasion, site]
     else:
         raise DataError(f"{file}: the capthist does not match its traps. Check it with verify() in R.")
-    if unseen := len(counts) - len(set(animal)):
-        omit(f"{file}: left out {counted(unseen, 'animal')} with no detection.")
+    attached = r_attached(value, counts, file)
     if not len(animal):
         empty = {"animal": [no_capture], "occasion": [counts.shape[1]], "detector": [""]}
-        return pd.DataFrame(empty), counts.shape[1]
-    labels = value.attribute("dimnames")
-    ids = RValue(labels.node.value[0]).array() if labels else np.empty(0)
-    if len(set(ids)) != len(counts):
-        ids = np.arange(1, len(counts) + 1)
+        return pd.DataFrame(empty), counts.shape[1], attached
+    ids = r_ids(value, len(counts))
     rows = pd.DataFrame(
         {
             "animal": ids[animal],
@@ -117,4 +130,4 @@ def r_captures(value: RValue, traps: Traps, no_capture: str, file: str) -> tuple
     rows = rows.iloc[row].reset_index(drop=True)
     for name, column in r_records(value, traps, order, file).items():
         rows.insert(3, name, column, allow_duplicates=True)
-    return rows, counts.shape[1]
+    return rows, counts.shape[1], attached

@@ -7,11 +7,18 @@ import secrjax as sj
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("sighted", "sightings of unmarked"), ("disturbed", "other species"), ("linked", "markocc")],
+    [("sighted", "`markocc` on the traps"), ("disturbed", "other species")],
 )
 def test_an_attribute_that_changes_the_model_is_refused(files, name, message):
     with pytest.raises(sj.DataError, match=message):
         sj.read_capthist(files / "attributes.RData", captures_sheet=name)
+
+
+def test_the_occasions_of_sighting_are_read_with_a_capthist_and_not_with_its_traps_alone(files):
+    survey = sj.read_capthist(files / "attributes.RData", captures_sheet="linked", known_marks=True)
+    assert not survey.sessions[0].sightings.marking_occasions.any()
+    with pytest.raises(sj.DataError, match="markocc"):
+        sj.read_traps(files / "attributes.RData", traps_sheet="linked")
 
 
 def test_an_unknown_attribute_is_reported(files):
