@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 from secrjax.api.landscape import with_landscape
 from secrjax.api.model import Model
 from secrjax.api.workload import terms_in_an_evaluation
-from secrjax.data.capthist import Capthist
+from secrjax.data.capthist import Capthist, is_joint
 from secrjax.data.histories import Histories
+from secrjax.design.specification import Specification
 from secrjax.errors import ModelError
 from secrjax.estimation.problem import Problem
 from secrjax.estimation.solution import Solution
@@ -52,6 +53,20 @@ FAMILIES = {
     "pradel": _family("openpop", "Open", "Pradel"),
     "robust": _family("openpop", "Open", "Robust"),
 }
+JOINT = _family("spatial.joint", "Joint", located=True)
+"""The spatial family, where there are sightings or fixes."""
+
+
+def family_of(model: Specification, data: Any) -> Family:
+    family = FAMILIES[model.family]
+    if not (family.located and is_joint(data)):
+        return family
+    if model.family != "spatial":
+        raise ModelError(
+            f'Sightings and fixes are defined for a closed population, so family = "{model.family}" takes '
+            "none. Read the captures without them."
+        )
+    return JOINT
 
 
 def split_options(specification: tuple[str | Model, ...], options: dict[str, Any]) -> tuple[Model, Compute]:
@@ -77,10 +92,10 @@ def start_clock(model: Model) -> float:
     return time.perf_counter()
 
 
-def make_problem(data: Any, model: Model, compute: Compute, mask: Any = None) -> Problem:
+def make_problem(data: Any, model: Model, compute: Compute, mask: Any = None, **setting: Any) -> Problem:
     require_data(data)
     compute.require_device()
-    family = FAMILIES[model.family]
+    family = family_of(model, data)
     compute = compute.for_work(terms_in_an_evaluation(data, mask, family.located))
     if not family.located:
         return resolve_name(family.problem)(
@@ -88,12 +103,12 @@ def make_problem(data: Any, model: Model, compute: Compute, mask: Any = None) ->
         )
     if isinstance(data, Histories):
         raise ModelError('These histories have no locations; choose a family such as "closed" or "cjs".')
-    return resolve_name(family.problem)(data, with_landscape(model, data), compute, mask)
+    return resolve_name(family.problem)(data, with_landscape(model, data), compute, mask, **setting)
 
 
 def make_fit(solution: Solution) -> Any:
     """The `Fit` of its family."""
-    return resolve_name(FAMILIES[solution.problem.model.family].fit)(solution)
+    return resolve_name(family_of(solution.problem.model, solution.problem.data).fit)(solution)
 
 
 def checked_models(models: Any) -> Mapping[str, Model]:

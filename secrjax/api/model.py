@@ -34,6 +34,8 @@ class Model(
         directions: the steps from a cell that a least-cost path may take: 4, 8 or 16.
         cost_mask: the cells that such paths cross, where they are not the mask's: a `Mask`, or the keys
             of `make_mask` or `read_mask`.
+        c_hat: the overdispersion of counts of sightings, of unmarked animals and of unidentified marks:
+            two numbers, or "estimate".
         removal: a closed population's histories count only up to the first capture.
         emigration: temporary emigration in a robust design: "none", "random" or "markov".
         movement: of centres between the sessions of a spatial open population: "static", "IND", "BVN",

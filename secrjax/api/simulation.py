@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from secrjax.api.families import FAMILIES, split_options
+from secrjax.api.families import FAMILIES, JOINT, split_options
 from secrjax.api.landscape import with_landscape
 from secrjax.api.model import OPTIONS, Model
 from secrjax.errors import ModelError
@@ -41,7 +41,9 @@ def simulate(
         settings: each real parameter, as one value or one for each row that `predict` would show
             for it; the options of a `Model` and of the computation; and what the family's design needs.
             For a spatial survey that is `sessions`, `mask`, `occasion_covariates`, `session_covariates`,
-            and `covariates`: a table whose rows are the kinds of animal, all equally common.
+            and `covariates`: a table whose rows are the kinds of animal, all equally common. Sightings take
+            `marking_occasions`, and perhaps `marked`, `known_marks` and `unmarked`; telemetry takes
+            `collars`, `fixes` and `telemetry_type`.
     """
     compute = Compute(**{name: settings.pop(name) for name in COMPUTE_OPTIONS if name in settings})
     compute.require_device()
@@ -60,7 +62,8 @@ def make_scenario(
     options = {name: value for name, value in settings.items() if name in OPTIONS}
     rest = {name: value for name, value in settings.items() if name not in OPTIONS}
     model = split_options(design[traps is not None :], options)[0]
-    scenario = resolve_name(FAMILIES[model.family].scenario)
+    joint = model.family == "spatial" and rest.keys() & {"marking_occasions", "marked", "collars", "fixes"}
+    scenario = resolve_name((JOINT if joint else FAMILIES[model.family]).scenario)
     if FAMILIES[model.family].located:
         return scenario(traps, with_landscape(model, traps), occasions, coefficients or {}, compute, **rest)
     if traps is not None:

@@ -13,6 +13,7 @@ from matplotlib.path import Path
 from secrjax.data.capthist import Capthist, Session, whereabouts
 from secrjax.data.mask import Mask
 from secrjax.data.shapes import outlines
+from secrjax.data.sightings import tables_of
 from secrjax.data.traps import Traps
 from secrjax.design.rows import levels_of
 from secrjax.errors import ModelError, choice
@@ -31,7 +32,8 @@ _VARIABLES = {
 def captures(survey: Capthist | Traps, session: object = None, *, ax: Axes | None = None) -> Axes:
     """Detectors, with circles whose area is the number of detections, and animals' moves between them.
 
-    Each find of a search is a dot on its polygon or transect.
+    Each find of a search is a dot on its polygon or transect. Sightings that were not identified are
+    rings, and fixes are dots in a colour for each animal.
     """
     if not isinstance(survey, Capthist | Traps):
         raise ModelError(f"This plot takes a Capthist or Traps, not a {type(survey).__name__}.")
@@ -50,7 +52,23 @@ def captures(survey: Capthist | Traps, session: object = None, *, ax: Axes | Non
         ax.scatter(*own.traps.xy[points].T, s=sizes, color=BLUE, alpha=0.5, linewidths=0, label=label)
     if own.positions is not None:
         ax.scatter(*own.positions.T, s=7, color=BLUE, linewidths=0, label="find", zorder=4)
+    _evidence(ax, own)
     return _legend(_detectors(ax, own.traps))
+
+
+def _evidence(ax: Axes, session: Session) -> None:
+    """Rings for the sightings that were not identified, and dots for fixes."""
+    tables = [one.reshape(len(one), -1) for one in tables_of(session.sightings).values() if one.ndim]
+    if tables:
+        totals = np.hstack(tables).sum(axis=1)
+        sizes = min(400, 28_000 / len(totals)) * totals / max(totals.max(), 1)
+        label = f"not identified (largest: {totals.max():g})"
+        x, y = session.traps.xy.T
+        ax.scatter(x, y, s=sizes, facecolors="none", edgecolors=GREY, linewidths=0.8, label=label)
+    if session.telemetry:
+        shades = colormaps["tab20"](session.telemetry.animal % 20)
+        x, y = session.telemetry.xy.T
+        ax.scatter(x, y, s=4, c=shades, alpha=0.7, linewidths=0, label="fix", zorder=1)
 
 
 def mask(

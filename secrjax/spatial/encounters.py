@@ -1,7 +1,8 @@
 """Draw the detections of animals whose centres are known, occasion by occasion."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +16,16 @@ _PAIRS_AT_ONCE = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Herd:
-    """The animals of one unit. `fatality` is the chance that a capture kills, by occasion."""
+    """The animals of one unit. `fatality` is the chance that a capture kills, by occasion.
+
+    An `observer` takes some of the animals, an occasion and their counts, and gives those that are recorded.
+    """
 
     unit: int
     centres: NDArray[np.float64]
     latent: Indices
     fatality: Vector
+    observer: Callable[[slice, int, Any, np.random.Generator], Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +117,8 @@ class Troop:
 
     def record(self, occasion: int, counts: NDArray[np.generic], rng: np.random.Generator) -> Indices:
         """Let the animals learn from these counts, or die of them; and give them as detections."""
+        if self.herd.observer:
+            counts = self.herd.observer(self.animals, occasion, counts, rng)
         animal, place = np.nonzero(counts)
         if self._design.detection.behaviour_bits:
             self._bits &= 0b0101

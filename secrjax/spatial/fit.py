@@ -47,6 +47,11 @@ class SpatialFit(Fit):
         """The mask, or one for each session."""
         return self._problem.mask  # type: ignore[return-value]
 
+    @property
+    def c_hat(self) -> tuple[float, float]:
+        """What divides the log likelihoods of counts of unmarked animals and of unidentified marks."""
+        return self._problem.setting.get("c_hat", (1.0, 1.0))
+
     def derived(self, level: float = 0.95) -> pd.DataFrame:
         """The effective sampling area `esa` in hectares, and the Horvitz-Thompson density `D`, by session."""
         quantities = (

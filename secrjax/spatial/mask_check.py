@@ -68,7 +68,9 @@ def _refit(fit: Solution, problem: SpatialProblem, buffer: float, spacing: float
 
     old, names = problem.design.masks, [session.name for session in problem.data.sessions]
     habitat = shapely.from_wkt(old[0].habitat) if old[0].habitat else None
-    needed = set(problem.design.density.cell_names) - set(COORDINATES)
+    needed = set(problem.design.density.cell_names) - set(COORDINATES) | set(
+        problem.design.further_cell_covariates
+    )
     if "noneuc" in problem.parameters and not problem.model.cost_mask:
         needed |= problem.parameters["noneuc"].variables & old[0].covariates.keys()
     if old[0].lines:
@@ -81,7 +83,7 @@ def _refit(fit: Solution, problem: SpatialProblem, buffer: float, spacing: float
         key: borrow_covariates(_within(new, before), before, needed) for key, (new, before) in pairs.items()
     }
     masks = {name: built[id(new), id(before)] for name, new, before in zip(names, fresh, old, strict=True)}
-    other = SpatialProblem(problem.data, problem.model, problem.compute, masks)
+    other = type(problem)(problem.data, problem.model, problem.compute, **problem.setting | {"mask": masks})
     refit = solve(other, embed(fit, other), review=False)
     surfaces = region_surfaces(other.engine, dict(zip(names, old, strict=True)))
     area = sum(mask.area for mask in old)

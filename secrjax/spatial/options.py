@@ -1,5 +1,10 @@
 """The options of a spatial model."""
 
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
 from secrjax.design.options import (
     GROUPS,
     HCOV,
@@ -18,11 +23,23 @@ class Usual(str):
     """A default that the user did not ask for, and which other detectors replace with their own."""
 
 
+def _two_factors(given: Any) -> bool:
+    pair = list(given) if isinstance(given, Iterable) and not isinstance(given, Mapping) else []
+    return len(pair) == 2 and all(isinstance(one, Real) and 1 <= float(one) < math.inf for one in pair)
+
+
 DETECTFN = Option("detectfn", Usual("HN"), lambda same: same)
 """Checked when the model meets its data, as that may mean tracing a user's function."""
 DISTRIBUTION = one_of("distribution", "poisson", "binomial")
 BINOMIAL_SIZE = such_that(
     "binomial_size", None, lambda size: size == "usage" or between(size, 1, 10**9), 'a count or "usage"'
+)
+C_HAT = such_that(
+    "c_hat",
+    None,
+    lambda given: given == "estimate" if isinstance(given, str) else _two_factors(given),
+    '"estimate", or two numbers from 1: for unmarked animals and for unidentified marks',
+    lambda given: given if given is None or isinstance(given, str) else tuple(map(float, given)),
 )
 FAMILIES = {
     "spatial": (
@@ -37,5 +54,6 @@ FAMILIES = {
         DISTANCE,
         DIRECTIONS,
         COST_MASK,
+        C_HAT,
     )
 }

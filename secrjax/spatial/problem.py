@@ -15,6 +15,7 @@ from secrjax.data.capthist import Capthist
 from secrjax.data.mask import Mask
 from secrjax.design.classes import median_rows
 from secrjax.design.parameters import Quantity, Vector
+from secrjax.design.rows import Indices
 from secrjax.design.scopes import Scope
 from secrjax.design.specification import Specification
 from secrjax.design.trend import trend_doubts
@@ -40,7 +41,7 @@ from secrjax.spatial.results import population, prediction, review
 from secrjax.spatial.results.counts import expected_counts
 from secrjax.spatial.results.derived import mean_density
 from secrjax.spatial.routed.engine import RoutedEngine
-from secrjax.spatial.simulate import resample_capthist, simulate_capthist
+from secrjax.spatial.simulate import Simulation, resample_capthist
 from secrjax.spatial.start import mixture_starts, starting_values
 from secrjax.spatial.terms.engine import Engine
 
@@ -49,6 +50,8 @@ WORTH_TILING = 2e5
 
 
 class SpatialProblem(Problem):
+    design_class = SpatialDesign
+
     def __init__(
         self,
         data: Capthist,
@@ -65,7 +68,7 @@ class SpatialProblem(Problem):
             raise ModelError('The conditional likelihood has no D to fix; use likelihood = "full".')
         self.form = "conditional" if self.conditional else model.distribution
         self.mask = buffer_masks(data, None, None) if mask is None else mask
-        self.design = SpatialDesign(data, model, compute, masks_by_session(data, self.mask))
+        self.design = self.design_class(data, model, compute, masks_by_session(data, self.mask))
         self.parameters = self.design.parameters
         if not self.conditional and (individual := set(self.design.animal_covariates) - set(model.groups)):
             raise ModelError(
@@ -188,13 +191,15 @@ class SpatialProblem(Problem):
         return names | {"x", "y", "session"} if by_place else names
 
     def simulate(self, values: Vector, rng: np.random.Generator) -> Capthist:
-        scale = (
+        fixed_size = self.model.distribution == "binomial"
+        return Simulation(self.data, self.design, values, self._scale(values), fixed_size, rng).capthist()
+
+    def _scale(self, values: Vector) -> Vector:
+        """What multiplies each unit's density in a simulation."""
+        return (
             population.density_scale(self.engine, values)
             if self.conditional
             else np.ones(len(self.design.kind))
-        )
-        return simulate_capthist(
-            self.data, self.design, values, scale, self.model.distribution == "binomial", rng
         )
 
     def resample(self, rng: np.random.Generator, values: Vector) -> Capthist:
@@ -207,7 +212,12 @@ class SpatialProblem(Problem):
             sizes = np.maximum(np.rint(sizes), np.maximum(caught, 1)).astype(int)
             counts = rng.binomial(sizes, caught / sizes)
         data = kept(self.data, self.design.detection.site_responses)
-        return resample_capthist(data, strata[catch.unit], counts, rng)
+        return self._resampled(data, strata[catch.unit], counts, rng)
+
+    def _resampled(
+        self, data: Capthist, stratum: Indices, counts: Indices, rng: np.random.Generator
+    ) -> Capthist:
+        return resample_capthist(data, stratum, counts, rng)
 
     def with_data(self, data: Capthist) -> "SpatialProblem":
         if not data.n_animals:
@@ -256,9 +266,13 @@ class SpatialProblem(Problem):
         for counts in self.engine.catch.frequencies:
             n = counts.sum()
             total += xlogy(counts, counts / n).sum() + (
-                0 if self.conditional else xlogy(n, n) - n - gammaln(n + 1)
+                xlogy(n, n) - n - gammaln(n + 1) if self._models_the_catch else 0
             )
         return float(total), sum(map(len, self.engine.catch.frequencies))
+
+    @property
+    def _models_the_catch(self) -> bool:
+        return not self.conditional
 
     def counts(self, values: Vector) -> dict[str, pd.DataFrame]:
         return expected_counts(self.data, partial(self.simulate, values))

@@ -23,7 +23,7 @@ from secrjax.runtime.devices import Compute
 from secrjax.spatial.model.design import SpatialDesign, masks_by_session
 from secrjax.spatial.model.predictors import COORDINATES
 from secrjax.spatial.model.suitable import with_usual_function
-from secrjax.spatial.simulate import simulate_capthist
+from secrjax.spatial.simulate import Simulation
 
 _BUFFER_IN_SIGMAS = {"HN": 5.5, "HHN": 5.5, "EX": 16, "HEX": 16}
 _HEAVY_TAIL_BUFFER = 30
@@ -32,6 +32,8 @@ _NEEDS_MASK = "This simulation needs a `mask` among its own keywords, to say whe
 
 class SpatialScenario:
     """The design and truth of a simulation; call it with a generator to draw a survey."""
+
+    design_class = SpatialDesign
 
     def __init__(
         self,
@@ -54,7 +56,7 @@ class SpatialScenario:
         for name in real.keys() & SECR_KEYWORDS.keys():
             raise ModelError(f'"{name}" is not a keyword of a simulation. {SECR_KEYWORDS[name]}')
         self._template = replace(
-            stand_in(traps, occasions, sessions, covariates),
+            self._furnished(stand_in(traps, occasions, sessions, covariates)),
             occasion_covariates=occasion_covariates,
             session_covariates=session_covariates,
         )
@@ -82,9 +84,9 @@ class SpatialScenario:
 
     def __call__(self, rng: np.random.Generator) -> Capthist:
         fixed_size = self._model.distribution == "binomial"
-        return simulate_capthist(
-            self._template, self._design, self._values, self._scale, fixed_size, rng, fitted=False
-        )
+        return Simulation(
+            self._template, self._design, self._values, self._scale, fixed_size, rng, False
+        ).capthist()
 
     @property
     def truth(self) -> dict[str, float]:
@@ -99,8 +101,12 @@ class SpatialScenario:
             truth |= dict.fromkeys(("D", "D_total", "D_mean"), truth["D"] * len(self._design.kinds.groups))
         return truth
 
+    def _furnished(self, template: Capthist) -> Capthist:
+        """With whatever is to be simulated besides detections."""
+        return template
+
     def _lay_out(self, mask: Any, real: Mapping[str, Any], coefficients: Mapping[str, Any]) -> None:
-        self._design = SpatialDesign(
+        self._design = self.design_class(
             self._template, self._model, self._compute, masks_by_session(self._template, mask)
         )
         mixtures = filter(None, [self._design.classes.mixture])

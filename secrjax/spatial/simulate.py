@@ -1,7 +1,7 @@
 """Draw animals and their detections from a spatial model, or resample those that were seen."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from secrjax.design.rates import observed_rates
 from secrjax.design.rows import Indices
 from secrjax.errors import LimitError
 from secrjax.spatial.detectors.draw import survey
-from secrjax.spatial.encounters import Herd, detect
+from secrjax.spatial.encounters import Encounters, Herd, detect
 from secrjax.spatial.model.design import SpatialDesign
 from secrjax.spatial.model.detectors import Assorted
 
@@ -23,74 +23,103 @@ MOST_ANIMALS = 20_000_000
 _RECORDS = ("positions", "signals")
 
 
-def simulate_capthist(
-    template: Capthist,
-    design: SpatialDesign,
-    values: Vector,
-    scale: Vector,
-    fixed_size: bool,
-    rng: np.random.Generator,
-    fitted: bool = True,
-) -> Capthist:
+@dataclass(eq=False)
+class Simulation:
     """A survey on the template's design; `scale` multiplies each unit's density.
 
     An animal borrows its covariates from one of its kind in the template, and captures are fatal as often
     as they were there. `fitted` says that `values` were estimated from the template.
     """
-    covariates, unit_of_donor = template.covariates, design.unit_of_animal(template)
-    fatality = fatality_rates(template, design.stratum[unit_of_donor], len(design.density.masks))
-    weights = np.exp(design.log_class_weights(values))
-    together = (
-        isinstance(design.kernel.detector, Assorted)
-        or "single" in design.detectors
-        or design.detection.site_responses
-    )
-    sessions = []
-    for number, session in enumerate(template.sessions):
+
+    template: Capthist
+    design: SpatialDesign
+    values: Vector
+    scale: Vector
+    fixed_size: bool
+    rng: np.random.Generator
+    fitted: bool = True
+
+    def __post_init__(self) -> None:
+        template, design = self.template, self.design
+        self._covariates, self._unit_of_donor = template.covariates, design.unit_of_animal(template)
+        self._fatality = fatality_rates(
+            template, design.stratum[self._unit_of_donor], len(design.density.masks)
+        )
+        self._weights = np.exp(design.log_class_weights(self.values))
+
+    def capthist(self) -> Capthist:
+        return replace(self.template, sessions=tuple(map(self._session, range(len(self.template.sessions)))))
+
+    def herds(self, number: int) -> Iterator[Herd]:
+        """The animals of a session, unit by unit."""
+        design, rng, weights = self.design, self.rng, self._weights
         units = np.flatnonzero(design.session == number)
-        herds = (
-            Herd(unit, centres, rng.choice(weights.shape[1], len(centres), p=weights[unit]), rates)
-            for (unit, centres), rates in zip(
-                _centres(design, units, values, scale, fixed_size, rng),
-                fatality[design.stratum[units]],
-                strict=True,
-            )
-        )
-        outcomes = (
-            survey(design, values, list(herds), _crowding(session) if fitted else 1.0, rng)
-            if together
-            else (detect(design, values, herd, rng) for herd in herds)
-        )
-        parts, classes, deaths, donors, caught = [], [], [], [], 0
+        for unit, centres in _centres(design, units, self.values, self.scale, self.fixed_size, rng):
+            latent = rng.choice(weights.shape[1], len(centres), p=weights[unit])
+            yield Herd(unit, centres, latent, self._fatality[design.stratum[unit]])
+
+    def listed(self, number: int, outcome: Encounters) -> Indices:
+        """Those of a herd that the session will hold."""
+        return np.unique(outcome.detections[:, 0])
+
+    def further(self, number: int, herds: Sequence[tuple[Herd, Indices]]) -> dict[str, Any]:
+        """Other fields of a session, given each herd and those of it that are listed."""
+        return {}
+
+    def revealed(self, borrowed: NDArray[Any], latent: Indices) -> NDArray[Any]:
+        """The animals' classes, unknown as often as in the template."""
+        classes = self.design.classes
+        levels = np.array(classes.mixture.levels).astype(borrowed.dtype)  # type: ignore[union-attr]
+        return np.where(missing(borrowed), borrowed, levels[classes.finite[latent]])
+
+    def _outcomes(self, number: int) -> Iterable[Encounters]:
+        design, herds = self.design, self.herds(number)
+        if (
+            isinstance(design.kernel.detector, Assorted)
+            or "single" in design.detectors
+            or design.detection.site_responses
+        ):
+            boost = _crowding(self.template.sessions[number]) if self.fitted else 1.0
+            return survey(design, self.values, list(herds), boost, self.rng)
+        return (detect(design, self.values, herd, self.rng) for herd in herds)
+
+    def _session(self, number: int) -> Session:
+        design, session, unit_of_donor = self.design, self.template.sessions[number], self._unit_of_donor
+        parts, herds, deaths, donors, caught = [], [], [], [], 0
         records: dict[str, Any] = {name: [] for name in _RECORDS if getattr(session, name) is not None}
-        for outcome in outcomes:
-            found, unit = outcome.detections, outcome.herd.unit
-            seen, found[:, 0] = np.unique(found[:, 0], return_inverse=True)
-            parts.append(found + np.array([caught, 0, 0, 0]))
-            classes.append(outcome.herd.latent[seen])
+        for outcome in self._outcomes(number):
+            found, unit, seen = outcome.detections, outcome.herd.unit, self.listed(number, outcome)
+            parts.append(np.column_stack([caught + np.searchsorted(seen, found[:, 0]), found[:, 1:]]))
+            herds.append((outcome.herd, seen))
             deaths.append(outcome.died[seen])
             caught += len(seen)
             for name, kept in records.items():
                 kept.append(getattr(outcome, name))
-            if covariates:
+            if self._covariates:
                 alike = unit_of_donor == unit
                 alike = alike if alike.any() else design.kind[unit_of_donor] == design.kind[unit]
-                donors.append(rng.choice(np.flatnonzero(alike), len(seen)))
+                donors.append(self.rng.choice(np.flatnonzero(alike), len(seen)))
         records = {name: np.concatenate(kept) for name, kept in records.items()}
-        own = {name: column[np.concatenate(donors)] for name, column in covariates.items()}
+        own = {name: column[np.concatenate(donors)] for name, column in self._covariates.items()}
         if design.classes.hcov and design.classes.mixture:
-            own[design.classes.hcov] = _reveal(own[design.classes.hcov], design, np.concatenate(classes))
-        sessions.append(
-            replace(
-                session,
-                animals=tuple(map(str, range(1, caught + 1))),
-                detections=np.vstack(parts),
-                died=np.concatenate(deaths),
-                covariates=own,
-                **records,
-            )
+            latent = np.concatenate([herd.latent[seen] for herd, seen in herds])
+            own[design.classes.hcov] = self.revealed(own[design.classes.hcov], latent)
+        return replace(
+            session,
+            animals=tuple(map(str, range(1, caught + 1))),
+            detections=np.vstack(parts),
+            died=np.concatenate(deaths),
+            covariates=own,
+            **records | self.further(number, herds),
         )
-    return replace(template, sessions=tuple(sessions))
+
+
+def require_drawable(expected: float, design: SpatialDesign) -> None:
+    if not expected <= MOST_ANIMALS:
+        raise LimitError(
+            f"That density means {expected:,.0f} animals in the mask; the limit is {MOST_ANIMALS:,}. "
+            f"D is in {density_unit(design.masks[0])}."
+        )
 
 
 def fatality_rates(capthist: Capthist, stratum: Indices, strata: int) -> NDArray[np.float64]:
@@ -148,11 +177,7 @@ def _centres(
     for unit in units.tolist():
         surface = design.density.surfaces[design.surface[unit]]
         running = np.cumsum(surface.area * np.exp(design.density.log_density(design.stratum[unit], values)))
-        if not (expected := scale[unit] * running[-1]) <= MOST_ANIMALS:
-            raise LimitError(
-                f"That density means {expected:,.0f} animals in the mask; the limit is {MOST_ANIMALS:,}. "
-                f"D is in {density_unit(design.masks[0])}."
-            )
+        require_drawable(expected := scale[unit] * running[-1], design)
         count, owed = divmod(owed + expected, 1) if fixed_size else (rng.poisson(expected), 0.0)
         cells = np.searchsorted(running, rng.random(int(count)) * running[-1])
         within = surface.spacing * design.distance.continuous
@@ -168,9 +193,3 @@ def _crowding(session: Session) -> float:
     caught, traps = single[session.detections[:, 1], session.detections[:, 2]].sum(), single.sum()
     filled = min(caught, traps - 0.5) / traps if caught else 0
     return float(-np.log1p(-filled) / filled) if filled else 1.0
-
-
-def _reveal(borrowed: NDArray[Any], design: SpatialDesign, latent: Indices) -> NDArray[Any]:
-    """The animals' classes, unknown as often as in the template."""
-    levels = np.array(design.classes.mixture.levels).astype(borrowed.dtype)  # type: ignore[union-attr]
-    return np.where(missing(borrowed), borrowed, levels[design.classes.finite[latent]])

@@ -63,6 +63,6 @@ def _numbers(core: PlainCore) -> int:
 def _logs_and_gradient(core: PlainCore, values: Array) -> tuple[tuple[Array, Array], Array]:
     def log_likelihood(at: Array) -> tuple[Array, Array]:
         logs = core.logs(at)
-        return core.assembly.log_likelihood(logs, at), logs
+        return core.assembled(logs, at), logs
 
     return jax.value_and_grad(log_likelihood, has_aux=True)(values)

@@ -6,14 +6,16 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import log_softmax
 
 from secrjax.data.buffer import extent_of, gaps_from
 from secrjax.data.capthist import Capthist, types_in
+from secrjax.data.columns import Columns
 from secrjax.data.mask import Mask, masks_by_name
 from secrjax.design.classes import Classes
-from secrjax.design.formula import parse
+from secrjax.design.formula import Formula, parse
 from secrjax.design.kinds import Kinds, Units
 from secrjax.design.parameters import Parameters, Vector
 from secrjax.design.rows import beside, take
@@ -41,11 +43,12 @@ class SpatialDesign:
     session. The arrays `session`, `kind`, `stratum`, `layout`, `profile` and `surface` are by unit.
 
     A family that builds on this model names its `further` parameters and the covariates of the animal
-    that they use, and adds them in `_add_further`.
+    or cell that it uses, and adds them in `_add_further`.
     """
 
     further: Sequence[str] = ()
     further_covariates: Sequence[str] = ()
+    further_cell_covariates: Sequence[str] = ()
 
     def __init__(
         self, capthist: Capthist, model: Specification, compute: Compute, masks: Sequence[Mask]
@@ -63,10 +66,7 @@ class SpatialDesign:
         predictors = Predictors(capthist, masks, list(self.classes.table.columns))
         by_density = predictors.sort([formulas["D"]], ("cell", "session", "group"))
         by_weight = predictors.sort([formulas["pmix"]], ("session", "group", "animal", "class"))
-        by_detection = predictors.sort(
-            [formulas[name] for name in detectfn.links],
-            ("session", "occasion", "detector", "animal", "group", "behaviour", "class"),
-        )
+        by_detection = self._detection_predictors(predictors, [formulas[name] for name in detectfn.links])
         if not model.groups and any(used["group"] for used in (by_density, by_weight, by_detection)):
             raise ModelError('The predictor g needs groups, as in groups = ["sex"].')
         require_meaning(model, capthist, by_detection["behaviour"], len(self.classes))
@@ -102,7 +102,7 @@ class SpatialDesign:
         self.layout = np.array(self.detection.layout_of_session)[self.session]
         self.profile = self.detection.profile_of_kind[self.kind]
         needed = set(zip(self.layout.tolist(), self.profile.tolist(), strict=True))
-        self.detection.learn(self.parameters, detectfn.links, needed, compute)
+        self.detection.learn(self.parameters, detectfn.links, needed, compute, self._rows_for)
         self.distance.learn(self.parameters)
         self._add_further()
         weight_rows = beside(
@@ -125,6 +125,17 @@ class SpatialDesign:
     def _density_is_relative(self) -> bool:
         return self.model.likelihood == "conditional"
 
+    def _detection_predictors(
+        self, predictors: Predictors, formulas: Sequence[Formula]
+    ) -> dict[str, list[str]]:
+        return predictors.sort(
+            formulas, ("session", "occasion", "detector", "animal", "group", "behaviour", "class")
+        )
+
+    def _rows_for(self, name: str, rows: pd.DataFrame) -> pd.DataFrame:
+        """Those on which a detection parameter is learnt, given the rows of the detectors."""
+        return rows
+
     def _add_further(self) -> None:
         return
 
@@ -143,7 +154,10 @@ class SpatialDesign:
         return other
 
     def unit_of_animal(self, capthist: Capthist) -> NDArray[np.intp]:
-        return self._units.of(_session_of_animal(capthist), capthist.covariates)
+        return self.units_of(_session_of_animal(capthist), capthist.covariates)
+
+    def units_of(self, session: NDArray[np.intp], covariates: Columns) -> NDArray[np.intp]:
+        return self._units.of(session, covariates)
 
     def log_class_weights(self, values: Vector) -> NDArray[np.float64]:
         """By unit and class."""

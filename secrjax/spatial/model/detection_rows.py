@@ -7,6 +7,7 @@ and resampled data use the same rows. With `k` or `K`, the data say which of its
 """
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -62,7 +63,7 @@ class Layout:
 
 
 class DetectionDesign:
-    """`matrix @ values + offset` is the linear predictor by row and detection parameter."""
+    """`matrix @ values + offset` is the linear predictor by row of `table` and detection parameter."""
 
     matrix: NDArray[np.float64]
     offset: Vector
@@ -143,7 +144,12 @@ class DetectionDesign:
         )
 
     def learn(
-        self, parameters: Parameters, links: dict[str, Link], needed: set[tuple[int, int]], compute: Compute
+        self,
+        parameters: Parameters,
+        links: dict[str, Link],
+        needed: set[tuple[int, int]],
+        compute: Compute,
+        rows_for: Callable[[str, pd.DataFrame], pd.DataFrame],
     ) -> None:
         """Add the detection parameters, on the rows of these (layout, profile) combinations."""
         site_starts = np.cumsum([0, *(len(layout.sites) for layout in self.layouts)])
@@ -168,7 +174,7 @@ class DetectionDesign:
         latent, state, site, profile_index = np.hstack(parts)
         sites = pd.concat([layout.sites for layout in self.layouts], ignore_index=True)
         tables = (self.classes.table, self._states, sites, self._profiles)
-        self._rows = beside(*map(take, tables, (latent, state, site, profile_index)))
+        self.table = beside(*map(take, tables, (latent, state, site, profile_index)))
         # Nobody has been caught before the first occasion, so such rows must not lend a design its rank.
         each = len(self._site_states)
         later = np.concatenate(
@@ -181,17 +187,17 @@ class DetectionDesign:
         # Where this animal was caught, some animal was.
         for own, anyone in (("bk", "k"), ("Bk", "k"), ("Bk", "K")):
             if own in self._states and anyone in self.site_responses:
-                possible &= (self._rows[own] <= self._rows[anyone]).to_numpy()
-        occurring = self._rows[possible].reset_index(drop=True)
+                possible &= (self.table[own] <= self.table[anyone]).to_numpy()
+        occurring = self.table[possible].reset_index(drop=True)
         self.names = list(links)
         for name, link in links.items():
-            parameters.add(name, link, occurring)
+            parameters.add(name, link, rows_for(name, occurring))
 
     def finish(self, parameters: Parameters, compute: Compute) -> None:
         """Build the matrix, once all parameters have their coefficients."""
-        size = 8.0 * len(self._rows) * len(self.names) * parameters.size
+        size = 8.0 * len(self.table) * len(self.names) * parameters.size
         compute.require_memory(2 * size, "The detection design", "Round the continuous covariates")
-        self.matrix = np.stack([parameters.matrix(name, self._rows) for name in self.names], axis=1)
+        self.matrix = np.stack([parameters.matrix(name, self.table) for name in self.names], axis=1)
         self.offset = np.array([parameters[name].offset for name in self.names])
 
     def rows(self, layout: int, profile: int) -> NDArray[np.intp]:

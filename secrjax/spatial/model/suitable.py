@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from secrjax.data.capthist import Capthist, types_in
 from secrjax.data.detector_types import SEARCHES
+from secrjax.data.sightings import tables_of
 from secrjax.design.specification import Specification
 from secrjax.errors import ModelError, listing
 from secrjax.spatial.model.detection_functions import (
@@ -18,7 +19,8 @@ from secrjax.spatial.options import Usual
 def with_usual_function(model: Specification, capthist: Capthist) -> Specification:
     """The model, with the detection function that these detectors take where none was asked for."""
     types = set(types_in(capthist))
-    if not isinstance(model.detectfn, Usual) or not types & {*SEARCHES, "signal"}:
+    collared = any(session.telemetry for session in capthist.sessions)
+    if not isinstance(model.detectfn, Usual) or not (collared or types & {*SEARCHES, "signal"}):
         return model
     return model.update(detectfn="SS" if "signal" in types else "HHN")
 
@@ -49,6 +51,8 @@ def require_meaning(
 ) -> None:
     """`behaviours` are the responses of the animal in the formulas, and `classes` counts the latent ones."""
     types = types_in(capthist)
+    if model.c_hat is not None and not any(tables_of(session.sightings) for session in capthist.sessions):
+        raise ModelError("c_hat weighs counts of sightings, and these data have none; leave it out.")
     if "signal" in types and behaviours:
         raise ModelError(f"A sound is heard on one occasion only, so {listing(behaviours)} has no meaning.")
     if "capped" not in types:

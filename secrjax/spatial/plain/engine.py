@@ -34,6 +34,10 @@ class PlainEngine(Engine):
     def blocks(self, cohort: Cohort, ground: int, first_target: int) -> list[Block]:
         return cohort_blocks(self.design, cohort, ground, first_target)
 
+    def completed(self, core: PlainCore) -> PlainCore:
+        """With any terms besides those of the histories and their number."""
+        return core
+
     @property
     def assembly(self) -> Assembly:
         return self._core.assembly
@@ -93,7 +97,10 @@ class PlainEngine(Engine):
         for cohort in catch.cohorts:
             own = self.blocks(cohort, keys.index((cohort.layout, cohort.surface)), targets)
             places = np.array([block.target for block in own]).T
-            history[cohort.animals], seen[cohort.units] = places[FIRST_HISTORY:], places[SEEN]
+            history[cohort.animals], seen[cohort.units] = (
+                places[FIRST_HISTORY:][: len(cohort.animals)],
+                places[SEEN],
+            )
             blocks, targets = blocks + own, targets + places.size
         rows = max(sum(one.effort.shape) + len(one.target) + len(one.detections.pair) for one in blocks)
         design.compute.require_memory(
@@ -104,7 +111,7 @@ class PlainEngine(Engine):
         )
         assembly = Assembly.of(catch, self.form, history * catch.possible, seen)
         arrays: Any = (design.detection.matrix, design.detection.offset, np.zeros(targets))
-        return PlainCore(assembly, design.kernel, grounds, stacked(blocks), *arrays)
+        return self.completed(PlainCore(assembly, design.kernel, grounds, stacked(blocks), *arrays))
 
     def _blocks_of(self, targets: Indices) -> Iterator[tuple[Block, Floats]]:
         """The blocks that hold any of these targets, each with the coordinates of its cells."""

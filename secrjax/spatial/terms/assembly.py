@@ -97,9 +97,13 @@ class SpatialCore(Core):
     @abstractmethod
     def logs(self, values: Float[Array, " coefficient"]) -> Float[Array, " target"]: ...
 
+    def assembled(self, logs: Float[Array, " target"], values: Array) -> Float[Array, ""]:
+        """The sum of all the terms."""
+        return self.assembly.log_likelihood(logs, values)
+
     def log_likelihood(self, values: Float[Array, " coefficient"]) -> Float[Array, ""]:
         this = jax.tree.map(jnp.asarray, self)
-        return this.assembly.log_likelihood(this.logs(values), values)
+        return this.assembled(this.logs(values), values)
 
     def log_terms(self, values: Float[Array, " coefficient"]) -> Float[Array, " history"]:
         this = jax.tree.map(jnp.asarray, self)

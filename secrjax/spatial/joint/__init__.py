@@ -1,0 +1,1 @@
+"""Captures joined by other evidence: the sightings of mark-resight, and the fixes of collars."""
