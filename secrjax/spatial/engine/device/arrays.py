@@ -107,3 +107,18 @@ def add_at(array: Array, places: Array, values: Array) -> Array:
 def transposed(table: Array) -> Array:
     """Made in memory, as the CPU's quickest matrix product takes no transpose."""
     return lax.optimization_barrier(table.T) if min(table.shape) >= 16 else table.T
+
+
+def over_pairs(table: Array, values: Array) -> Array:
+    """`table @ values`, without the last pair or term, which is always padding.
+
+    XLA's quickly compiled loops are not vectorised where they write over an operand, as one a row shorter
+    cannot.
+    """
+    return table[:, :-1] @ values[:-1]
+
+
+def over_cells(values: Array, weights: Array, length: int) -> Array:
+    """`values @ weights`, likewise, and padded to `length`."""
+    sums = values[:-1] @ weights
+    return lax.pad(sums, sums.dtype.type(0), [(0, length - len(sums), 0)])

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from secrjax.spatial.engine.device.arrays import Pairs, take, transposed
+from secrjax.spatial.engine.device.arrays import Pairs, over_cells, over_pairs, take, transposed
 from secrjax.spatial.model.distances import squared_gaps
 from secrjax.spatial.model.hazard import Kernel
 
@@ -56,14 +56,13 @@ class Side:
         self.features: Features = self._function(*self._linked)
 
     def fields(self, hazard: Array) -> Float[Array, "field cell"]:
-        fields = self.pairs.fields @ hazard
+        fields = over_pairs(self.pairs.fields, hazard)
         return fields if self._spread is None else fields @ self._spread
 
     def back(self, by_field: Array) -> Float[Array, "pair point"]:
         """From derivatives in the fields to those in the hazards."""
-        return transposed(self.pairs.fields) @ (
-            by_field if self._spread is None else by_field @ self._spread.T
-        )
+        by_field = by_field if self._spread is None else by_field @ self._spread.T
+        return transposed(self.pairs.fields) @ by_field
 
     def slopes(self) -> list[Features]:
         """Of the features, in each parameter."""
@@ -107,5 +106,5 @@ def _contracted(own: Features, weights: Features) -> Float[Array, " pair"]:
     hazards, terms = (one * weight for one, weight in zip(own, weights, strict=True))
     ones = lax.optimization_barrier(jnp.ones(hazards.shape[1], hazards.dtype))
     if len(terms) == len(hazards):
-        return (hazards + terms) @ ones
-    return hazards @ ones + jnp.pad(terms @ ones, (0, len(hazards) - len(terms)))
+        return over_cells(hazards + terms, ones, len(hazards))
+    return over_cells(hazards, ones, len(hazards)) + over_cells(terms, ones, len(hazards))

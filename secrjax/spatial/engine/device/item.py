@@ -15,12 +15,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from secrjax.spatial.engine.device.arrays import Chunks, Point, Tiles, select, take, transposed
+from secrjax.spatial.engine.device.arrays import Chunks, Point, Tiles, over_pairs, select, take, transposed
 from secrjax.spatial.engine.device.features import Features, Side, combined
 from secrjax.spatial.model.hazard import Kernel
 from secrjax.spatial.model.numerics import log, log_floor
 
-ByTarget = Float[Array, "target cell"]
+Both = tuple[Float[Array, "slot cell"], Float[Array, "seen cell"]]
+"""For the histories, and for being seen. They stay apart, as a loop that joined them would be slow."""
 
 
 class Item:
@@ -46,26 +47,35 @@ class Item:
             if len(point.density) and not tile.nodes
             else tile.log_area
         )
-        self.logs = self._terms @ own[0][1] - survived + log_area
+        self.logs = over_pairs(self._terms, own[0][1]) - survived + log_area
         self._rivalry = _rivalry(sums)
         if len(sums):
             self.logs += self._caught @ self._rivalry[0]
         self.seen = math.exp(log_floor(unseen)) - jnp.expm1(-unseen)
-        self._log_area = log_area
+        self._top = lax.stop_gradient(log_area).max()
+        self._mass = jnp.exp(log_area - self._top) * tile.sign
 
     def integrals(self) -> tuple[Float[Array, " target"], Float[Array, " target"]]:
         """Each is `exp(first) × second`."""
-        peak = lax.stop_gradient(jnp.vstack([self.logs, self._log_area])).max(axis=1)
-        peak = jnp.concatenate([peak[:-1], jnp.full(len(self.seen), peak[-1])])
-        return peak, self._times(self._relative(peak), self.seen) @ self.tile.sign
+        peak = lax.stop_gradient(self.logs).max(axis=1)
+        return (
+            jnp.concatenate([peak, jnp.full(len(self.seen), self._top)]),
+            jnp.concatenate([jnp.exp(self.logs - peak[:, None]) @ self.tile.sign, self.seen @ self._mass]),
+        )
 
-    def shares(self, logs: Array) -> ByTarget:
+    def shares(self, logs: Array) -> Both:
         """Each cell's share of integrals that have these `logs` over the whole mask."""
-        return self._times(self._relative(logs), self.seen) * self.tile.sign
+        return self._relative(logs, self.seen)
+
+    def _weighted(self, weights: Array, own: Both) -> Both:
+        return weights[: self._slots, None] * own[0], weights[self._slots :, None] * own[1]
+
+    def summed(self, weights: Array, own: Both) -> Float[Array, " cell"]:
+        return weights[: self._slots] @ own[0] + weights[self._slots :] @ own[1]
 
     def gradient(self, logs: Array, weights: Array) -> list[Float[Array, "pair parameter"]]:
         """That of Σ weight × integral / exp(logs), for each side."""
-        by_feature = self._back(weights[:, None] * self._slopes(logs))[0]
+        by_feature = self._back(self._weighted(weights, self._slopes(logs)))[0]
         return [side.gradient(own) for side, own in zip(self.sides, by_feature, strict=True)]
 
     def curvature(
@@ -77,7 +87,7 @@ class Item:
         exp(logs); and those of it with each cell's log area.
         """
         slopes, slots = self._slopes(logs), self._slots
-        weighted = weights[:, None] * slopes
+        weighted = self._weighted(weights, slopes)
         by_feature, by_rivalry = self._back(weighted)
         first = [side.slopes() for side in self.sides]
         moves = [take(directions, side.pairs.row) for side in self.sides]
@@ -89,15 +99,15 @@ class Item:
             moved = list(map(combined, first, own))
             totals = self._totals(moved)
             survived, _, sums = self._parts(totals)
-            histories = self._terms @ moved[0][1] - survived
+            histories = over_pairs(self._terms, moved[0][1]) - survived
             if len(sums):
                 histories += self._caught @ (self._rivalry[1] * sums)
             rows = jnp.concatenate([histories, totals[slots:]])
             return lax.dynamic_update_index_in_dim(stack, rows, number, 0, allow_negative_indices=False)
 
-        empty = jnp.zeros((directions.shape[1], len(self._tables), slopes.shape[1]), logs.dtype)
+        empty = jnp.zeros((directions.shape[1], len(self._tables), len(self._mass)), logs.dtype)
         stack = lax.fori_loop(0, count, tangent, empty)
-        bends = jnp.concatenate([weighted[:slots], -weighted[slots:], by_rivalry * self._rivalry[2]])
+        bends = jnp.concatenate([weighted[0], -weighted[1], by_rivalry * self._rivalry[2]])
         second = lax.dot_general(
             *(own.reshape(len(stack), -1) for own in (stack * bends, stack)), (((1,), (1,)), ((), ()))
         )
@@ -105,31 +115,27 @@ class Item:
             bent = side.second(own)
             bent = sum(move[..., [a]] * bent[:, None, a] for a in range(move.shape[2]))
             second += jnp.einsum("kcb,kdb->cd", bent, move)
-        parts = stack[:, : len(logs)] * slopes
+        parts = stack[:, : len(logs)] * jnp.concatenate(slopes)
         return parts.sum(axis=2).T, second, jnp.einsum("t,ctm->cm", weights, parts)
 
-    def _slopes(self, logs: Array) -> ByTarget:
+    def _slopes(self, logs: Array) -> Both:
         """Of each share: in the log probability of a history, or in the total hazard of the unseen."""
-        return self._times(self._relative(logs), 1 - self.seen) * self.tile.sign
+        return self._relative(logs, 1 - self.seen)
 
-    def _relative(self, logs: Array) -> tuple[Array, Array]:
-        """Over `exp(logs)`: each history's integrand, and for the targets of being seen each cell's mass."""
+    def _relative(self, logs: Array, chance: Array) -> Both:
         histories, others = jnp.split(logs[:, None], [self._slots])
-        return jnp.exp(self.logs - histories), jnp.exp(
-            jnp.minimum(self._log_area - others, -2 * log_floor(logs))
-        )
+        scale = jnp.exp(jnp.minimum(self._top - others, -2 * log_floor(logs)))
+        return jnp.exp(self.logs - histories) * self.tile.sign, scale * self._mass * chance
 
-    @staticmethod
-    def _times(relative: tuple[Array, Array], chance: Array) -> ByTarget:
-        return jnp.concatenate([relative[0], relative[1] * chance])
-
-    def _back(self, weighted: ByTarget) -> tuple[list[Features], Array]:
+    def _back(self, weighted: Both) -> tuple[list[Features], Array]:
         """From derivatives in what `_slopes` are in, to those in the sides' features and the rivalries."""
-        histories, unseen = jnp.split(weighted, [self._slots])
+        histories, unseen = weighted
         by_rivalry = transposed(self._caught) @ histories
-        by_field = transposed(self._tables) @ jnp.concatenate(
-            [-histories, unseen, by_rivalry * self._rivalry[1]]
-        )
+        by_totals = (-histories, unseen, by_rivalry * self._rivalry[1])
+        parts = [
+            transposed(table) @ own for table, own in zip(self._parts(self._tables), by_totals, strict=True)
+        ]
+        by_field = sum(parts[1:], parts[0])
         by_hazard = [side.back(by_field) for side in self.sides]
         by_term = [transposed(self._terms) @ histories, *(one[:0] for one in by_hazard[1:])]
         return list(zip(by_hazard, by_term, strict=True)), by_rivalry

@@ -72,7 +72,7 @@ def pull_back(
     def one(place: Array) -> Any:
         item = Item(kernel, tiles, chunks, point, place)
         logs, weights = take(known, item.targets).T
-        by_pair, by_cell = item.gradient(logs, weights), weights @ item.shares(logs)
+        by_pair, by_cell = item.gradient(logs, weights), item.summed(weights, item.shares(logs))
         rows = jnp.concatenate([side.pairs.row for side in item.sides])
         return (rows, jnp.concatenate(by_pair)), (None, item.tile.design @ by_cell)
 
@@ -96,9 +96,9 @@ def curvature(
         logs, weights = take(known, item.targets).T
         slopes, second, cross = item.curvature(logs, weights, directions, count)
         shares, design = item.shares(logs), item.tile.design
-        by_cell = weights @ shares
+        by_cell = item.summed(weights, shares)
         return (
-            (item.targets, jnp.hstack([slopes, shares @ design.T])),
+            (item.targets, jnp.hstack([slopes, jnp.vstack([own @ design.T for own in shares])])),
             (item.chunk.block, jnp.hstack([second, cross @ design.T])),
             (None, design * by_cell @ design.T),
             (place[0], by_cell),
@@ -138,7 +138,7 @@ def moments(
 
     def one(place: Array) -> Any:
         item = Item(kernel, tiles, chunks, point, place)
-        shares = item.shares(take(known, item.targets)[:, 0])
+        shares = jnp.vstack(item.shares(take(known, item.targets)[:, 0]))
         x, y = item.tile.xy + item.chunk.origin[:, None]
         return (
             item.targets,
@@ -163,7 +163,7 @@ def shares(
 
     def one(place: Array) -> Array:
         item = Item(kernel, tiles, chunks, point, place)
-        return item.shares(take(known, item.targets)[:, 0])
+        return jnp.vstack(item.shares(take(known, item.targets)[:, 0]))
 
     def step(number: Array, found: Array) -> Array:
         picked = jax.vmap(take)(each(one, select(work.items, number)), select(slots, number))

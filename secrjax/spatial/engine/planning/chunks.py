@@ -70,9 +70,10 @@ class Contents:
 
     @property
     def sizes(self) -> Indices:
-        """By chunk, in the order of a `Shape`."""
+        """By chunk, in the order of a `Shape`; with a spare pair and term, which the device leaves out."""
         axes = (self.slots, self.seen, self.near, self.terms, self.fields, self.sums, self.far)
-        return np.column_stack([np.bincount(axis.chunk, minlength=self.count) for axis in axes])
+        sizes = np.column_stack([np.bincount(axis.chunk, minlength=self.count) for axis in axes])
+        return sizes + np.array([0, 0, 1, 1, 0, 0, len(self.far.chunk) > 0])
 
 
 def _of(table: Any, rows: Listed) -> Entries:

@@ -38,9 +38,9 @@ class Shape(NamedTuple):
     def holding(cls, sizes: Sequence[int]) -> "Shape":
         """Rounded up, so that like models share a program. That is simpler if every pair has a term."""
         slots, seen, pairs, terms, fields, sums, far = map(int, sizes)
-        pairs, terms = bucket(pairs, 16, 4), bucket(terms, 4, 4)
+        pairs, terms = bucket(pairs, 16, 4 if pairs <= 256 else 8), bucket(terms, 4, 4)
         terms = pairs if 4 * terms >= 3 * pairs else terms
-        rest = bucket(fields, 1, 2), sums and bucket(sums, 1, 2), far and bucket(far, 16, 4)
+        rest = bucket(fields, 1, 2), sums and bucket(sums, 1, 2), far and bucket(far, 16, 16)
         return cls(bucket(slots, 4, 4), bucket(seen, 1, 4), pairs, terms, *rest)
 
     def rounded_up(self) -> "Shape":
@@ -156,7 +156,7 @@ class Draft:
                 parts.append(Part(block, tables, self._patches[number], *made[key]))
         sizes = np.vstack([contents.sizes for _, contents in made.values()]).max(axis=0)
         if self._known is None:
-            return parts, Shape(*np.maximum(sizes, [1, 1, 1, 1, 1, 0, 0]).tolist())
+            return parts, Shape(*np.maximum(sizes, [1, 1, 2, 2, 1, 0, 0]).tolist())
         needed = Shape.holding(sizes)
         fitting = [
             shape for shape in self._known if shape.contains(needed) and shape.cost < 1.5 * needed.cost
