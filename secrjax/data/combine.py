@@ -74,7 +74,17 @@ def _studies(kinds: Mapping[str, Capthist], consecutive: bool) -> Capthist:
         tuple(sessions),
         occasion_covariates=_by_occasion(kinds, by_name, max(one.occasions for one in sessions), consecutive),
         session_covariates=_merged(by_session, [f'session "{name}"' for name in names]),
+        intervals=_intervals(kinds, len(names)),
     )
+
+
+def _intervals(kinds: Mapping[str, Capthist], sessions: int) -> Any:
+    given = {tuple(one.intervals.tolist()) for one in kinds.values() if one.intervals is not None}
+    if len(given) > 1 or any(len(one) != sessions - 1 for one in given):
+        raise DataError(
+            f"The kinds' `intervals` must agree, and span all {sessions} sessions. Give them for one kind."
+        )
+    return next(iter(given), None)
 
 
 def _by_occasion(

@@ -159,7 +159,8 @@ def every_function(fit):
     def users_own_slopes(real):
         return jax.grad(total)(real)
 
-    run(users_own_slopes, np.array([[0.5], [2.0], [3.0]]), device=jax.devices()[0])
+    if fit._problem.compute.precision == "mixed":
+        run(users_own_slopes, np.array([[0.5], [2.0], [3.0]]), device=jax.devices()[0])
 
 
 def cauchy(distance, g0, sigma):

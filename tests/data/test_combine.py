@@ -63,6 +63,13 @@ def test_consecutive_kinds_follow_each_other_with_their_occasions_covariates():
     assert data.occasion_covariates["rain"].tolist() == [1, 2, 3, 4, 5]
 
 
+def test_the_intervals_between_sessions_are_kept():
+    years = sj.Capthist([*snags().sessions, *snags(name="2").sessions], intervals=[2.5])
+    assert sj.combine_detectors({"snag": years, "scat": scats()}).intervals.tolist() == [2.5]
+    with pytest.raises(sj.DataError, match="span all 3 sessions"):
+        sj.combine_detectors({"snag": years, "scat": scats(name="3")})
+
+
 def test_kinds_in_different_sessions_stay_apart():
     data = sj.combine_detectors({"snag": snags(name="2021"), "scat": scats(name="2020")})
     assert [(one.name, one.traps.detector, one.occasions) for one in data.sessions] == [

@@ -148,6 +148,7 @@ def decibels(study, rng):
 
 
 CHANGES = (*OF_ANY_DATA, rows, coordinates, session_order)
-FAMILIES["searches"] = Family(draw_searches, CHANGES, ROUTES)
+FAMILIES["searches"] = Family(draw_searches, CHANGES, ROUTES[:3])
+FAMILIES["searches-by-cell"] = Family(draw_searches, (rows,), ROUTES, seeds=0)
 FAMILIES["capped"] = Family(draw_capped, CHANGES, ROUTES, seeds=0)
 FAMILIES["signals"] = Family(draw_signals, (*CHANGES, decibels), ROUTES, seeds=0)

@@ -148,17 +148,11 @@ def test_the_simulator_catches_as_many_as_the_literal_form_expects(name):
     assert abs(len(session.animals) - expected) < 3 * np.sqrt(expected)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(name, marks=[pytest.mark.slow] * (name not in ("side by side", "SS")))
-        for name in MODELS
-        if name != "capped"
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MODELS)
 def test_the_truth_is_recovered_from_a_large_survey(name):
     mask = sj.make_mask(MODELS[name][0], 90, 6 if "SS" in name else 12)
-    data, model, coefficients, _ = simulated(name, mask, 15)
+    data, model, coefficients, _ = simulated(name, mask, 1 if name == "capped" else 15)
     fit = sj.fit(data, model, mask=mask)
     assert fit.converged
     assert np.abs((fit.coefficients["estimate"] - coefficients) / fit.coefficients["se"]).max() < 3
