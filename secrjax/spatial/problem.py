@@ -238,9 +238,14 @@ class SpatialProblem(Problem):
     def cautions(self) -> list[str]:
         return faults.cautions(self.landscape, self.data) if self.landscape else []
 
+    @property
+    def _captures(self) -> Engine:
+        """The engine that most cheaply gives the number expected to be caught."""
+        return self.engine
+
     def review(self, estimate: Estimate, objective: Objective) -> list[FitWarning]:
         searched = any(one.traps.shapes for one in self.data.sessions)
-        doubts = review.mask_doubts(self.engine, estimate, seen_by_searches if searched else None)
+        doubts = review.mask_doubts(self._captures, estimate, seen_by_searches if searched else None)
         doubts += assorted_doubts(self.design, estimate.values, self.data.n_detections)
         doubts += map(FitWarning, self.cautions())
         doubts += trend_doubts(self.parameters, [session.name for session in self.data.sessions])
