@@ -2,7 +2,7 @@
 
 import hashlib
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import fields, is_dataclass
 from enum import Enum
 from types import FunctionType
@@ -10,6 +10,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.extend.core import Literal
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
 
@@ -78,8 +79,12 @@ class Pinned:
             return function(*arguments)
 
         with jax.enable_x64(True):
-            lowered = jax.jit(afresh).trace(*examples).lower(lowering_platforms=("cpu",))
-        self.digest = hashlib.sha256(lowered.as_text().encode()).hexdigest()
+            traced = jax.jit(afresh).trace(*examples)
+            content = hashlib.sha256(traced.lower(lowering_platforms=("cpu",)).as_text().encode())
+            for constant in _constants(traced.jaxpr):
+                is_key = jax.dtypes.issubdtype(getattr(constant, "dtype", float), jax.dtypes.prng_key)
+                content.update(np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes())
+        self.digest = content.hexdigest()
 
     def __call__(self, *arguments: Any) -> Any:
         return self.__wrapped__(*arguments)
@@ -91,3 +96,14 @@ class Pinned:
 
     def __hash__(self) -> int:
         return hash(self.digest)
+
+
+def _constants(jaxpr: Any) -> Iterator[Any]:
+    """The arrays that a traced function closed over, at any depth. JAX 0.12 leaves them out of its text."""
+    yield from getattr(jaxpr, "consts", ())
+    jaxpr = getattr(jaxpr, "jaxpr", jaxpr)
+    operands = [*jaxpr.outvars, *(one for step in jaxpr.eqns for one in step.invars)]
+    yield from (one.val for one in operands if isinstance(one, Literal))
+    for inner in jax.tree.leaves([step.params for step in jaxpr.eqns]):
+        if hasattr(inner, "eqns"):
+            yield from _constants(inner)

@@ -94,11 +94,15 @@ def apply(holder, values):
     return holder.function(values)
 
 
-def test_a_users_function_is_compiled_again_when_a_value_that_it_reads_has_changed():
+@pytest.mark.parametrize("nested", [False, True])
+def test_a_users_function_is_compiled_again_when_a_value_that_it_reads_has_changed(nested):
     table = np.zeros(5000)
 
     def lookup(values):
-        return values + jnp.asarray(table.copy()).sum()
+        def inner(own):
+            return own + jnp.asarray(table.copy()).sum()
+
+        return jax.lax.cond(values[0] < 1, jax.jit(inner), jnp.negative, values) if nested else inner(values)
 
     def afresh():
         return Holder(Pinned(lookup, np.zeros(1)))
