@@ -65,10 +65,11 @@ class Tiled(Objective):
         self._last: _Evaluation | None = None
         self._workers = Workers(design.kernel, plan, design.compute, dtype, gradients)
         self._example = point_of(planner, plan, np.zeros(self._size)), np.zeros((plan.targets, 2))
-        saving = 0.2 * plan.cost * (len(self._directions[1]) + planner.columns / 8)
+        saving = 0.25 * plan.cost * (len(self._directions[1]) + planner.columns / 8)
         self._spare = _NANOSECONDS_TO_COMPILE / max(saving, 1)
-        if gradients > self._spare:
+        if gradients > self._spare or (plan.shape, dtype) in planner.lessons.bought:
             self._spare = 0
+            planner.lessons.bought.add((plan.shape, dtype))
         if gradients:  # the dearest first
             _ = self._curvature_pass, self._spare or self._pull_back
         self._integrate = self._workers.compile(passes.integrate, self._example[0], merge=_added)

@@ -45,7 +45,7 @@ class TiledEngine(Engine):
         self._latest: Tiled | None = None
         self._rough: Tiled | None = None
         self.lessons = Lessons()
-        self.rough_lessons = Lessons(self.lessons.shapes, side=0)
+        self.rough_lessons = Lessons(self.lessons.shapes, self.lessons.bought, side=0)
         self.replicate = False
 
     def __getstate__(self) -> dict[str, Any]:
@@ -138,12 +138,16 @@ class TiledEngine(Engine):
         # A mixture's maxima are told apart here, and a smooth's penalty is chosen, which needs more digits.
         delicate = self.design.classes.mixture or self.design.parameters.penalties()
         single = mixed or (plan.cost > WORTH_SINGLE and not delicate)
+        gradients = self._gradients(rough=True)
+        if not single and plan.tiling is self._rough_planner.ground.whole:
+            # The real mask may well share its programs.
+            gradients += self._gradients(rough=False) * self.planner.size / self._rough_planner.size
         self._rough = Tiled(
             self._rough_planner,
             self.assembly,
             plan,
             np.float32 if single else np.float64,
-            self._gradients(rough=True),
+            gradients,
         )
         return self._rough
 
@@ -195,7 +199,8 @@ class TiledEngine(Engine):
         """About how many a stage of the search will take. Replicates use the same programs over and over."""
         if not self._searching:
             return 0
-        return np.inf if self.replicate else 4 if not rough else 30 if self.design.classes.mixture else 10
+        size, starts = self.design.parameters.size, 3 if self.design.classes.mixture else 1
+        return np.inf if self.replicate else starts * (7 + size / 2) if rough else 3 + size / 4
 
     def _require_memory(self) -> None:
         """Once for a model, before any work on it. After that a plan makes do with smaller pieces."""

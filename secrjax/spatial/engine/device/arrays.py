@@ -120,5 +120,7 @@ def over_pairs(table: Array, values: Array) -> Array:
 
 def over_cells(values: Array, weights: Array, length: int) -> Array:
     """`values @ weights`, likewise, and padded to `length`."""
-    sums = values[:-1] @ weights
-    return lax.pad(sums, sums.dtype.type(0), [(0, length - len(sums), 0)])
+    sums = values[..., :-1, :] @ weights
+    return lax.pad(
+        sums, sums.dtype.type(0), [(0, 0, 0)] * (sums.ndim - 1) + [(0, length - sums.shape[-1], 0)]
+    )

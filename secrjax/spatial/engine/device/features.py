@@ -1,12 +1,12 @@
 """What the likelihood needs of a detector at a cell: its hazard, and the log term of a detection there."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-from itertools import combinations_with_replacement
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
@@ -64,32 +64,39 @@ class Side:
         by_field = by_field if self._spread is None else by_field @ self._spread.T
         return transposed(self.pairs.fields) @ by_field
 
-    def slopes(self) -> list[Features]:
-        """Of the features, in each parameter."""
-        return [_along(self._function, number, *self._linked) for number in range(len(self._linked))]
-
     def gradient(self, by_feature: Features) -> Float[Array, "pair parameter"]:
-        return jnp.stack([_contracted(own, by_feature) for own in self.slopes()], axis=1)
+        """That of Σ features × `by_feature`."""
+        slopes = (_along(self._function, number, *self._linked) for number in range(len(self._linked)))
+        return jnp.stack([_contracted(own, by_feature) for own in slopes], axis=1)
 
-    def second(self, by_feature: Features) -> Float[Array, "pair parameter parameter"]:
-        """The second derivatives of Σ features × `by_feature`."""
-        order = range(len(self._linked))
-        found = {
-            (a, b): _contracted(_along(partial(_along, self._function, a), b, *self._linked), by_feature)
-            for a, b in combinations_with_replacement(order, 2)
-        }
-        columns = [found[min(a, b), max(a, b)] for a in order for b in order]
-        return jnp.stack(columns, axis=1).reshape(-1, len(order), len(order))
+    def derivatives(self, by_feature: Features) -> tuple[Features, Float[Array, "parameter parameter pair"]]:
+        """The features' slopes, by parameter; and the second derivatives of Σ features × `by_feature`.
+
+        All are taken by one formula, on a stack of unit moves: one for each would take far longer to compile.
+        """
+        count, linked = len(self._linked), tuple(self._linked)
+        first, second = np.triu_indices(count)
+        units = np.eye(count, dtype=linked[0].dtype)
+
+        def along(function: Callable[..., Any], move: Array, *at: Array) -> Any:
+            return jax.jvp(function, at, tuple(jnp.broadcast_to(one, at[0].shape) for one in move))[1]
+
+        slopes = jax.vmap(lambda move: along(self._function, move, *linked))(units)
+        bends = jax.vmap(lambda one, other: along(partial(along, self._function, one), other, *linked))
+        found = _contracted(bends(units[first], units[second]), by_feature)
+        place = np.zeros((count, count), int)
+        place[first, second] = place[second, first] = np.arange(len(first))
+        return slopes, jnp.stack([found[one] for one in place.ravel().tolist()]).reshape(count, count, -1)
 
 
-def combined(slopes: Sequence[Features], move: Float[Array, "pair parameter"]) -> Features:
+def combined(slopes: Features, move: Float[Array, "pair parameter"]) -> Features:
     """How the features change as each pair's parameters move."""
 
-    def total(*parts: Array) -> Array:
+    def total(parts: Array) -> Array:
         moved = [part * move[: len(part), number, None] for number, part in enumerate(parts)]
         return sum(moved[1:], moved[0])
 
-    return jax.tree.map(total, *slopes)
+    return jax.tree.map(total, slopes)
 
 
 def _along(function: Callable[..., Any], number: int, *arguments: Array) -> Any:
@@ -101,10 +108,11 @@ def _along(function: Callable[..., Any], number: int, *arguments: Array) -> Any:
     return jax.jvp(of_one, (arguments[number],), (jnp.ones_like(arguments[number]),))[1]
 
 
-def _contracted(own: Features, weights: Features) -> Float[Array, " pair"]:
+def _contracted(own: Features, weights: Features) -> Float[Array, "*stack pair"]:
     """Summed over the points by a matrix product, which on a CPU is several times quicker than a sum."""
     hazards, terms = (one * weight for one, weight in zip(own, weights, strict=True))
-    ones = lax.optimization_barrier(jnp.ones(hazards.shape[1], hazards.dtype))
-    if len(terms) == len(hazards):
-        return over_cells(hazards + terms, ones, len(hazards))
-    return over_cells(hazards, ones, len(hazards)) + over_cells(terms, ones, len(hazards))
+    pairs, points = hazards.shape[-2:]
+    ones = lax.optimization_barrier(jnp.ones(points, hazards.dtype))
+    if hazards.shape == terms.shape:
+        return over_cells(hazards + terms, ones, pairs)
+    return over_cells(hazards, ones, pairs) + over_cells(terms, ones, pairs)

@@ -89,7 +89,7 @@ class Item:
         slopes, slots = self._slopes(logs), self._slots
         weighted = self._weighted(weights, slopes)
         by_feature, by_rivalry = self._back(weighted)
-        first = [side.slopes() for side in self.sides]
+        first, seconds = zip(*map(Side.derivatives, self.sides, by_feature), strict=True)
         moves = [take(directions, side.pairs.row) for side in self.sides]
 
         def tangent(number: Array, stack: Array) -> Array:
@@ -111,9 +111,8 @@ class Item:
         second = lax.dot_general(
             *(own.reshape(len(stack), -1) for own in (stack * bends, stack)), (((1,), (1,)), ((), ()))
         )
-        for side, own, move in zip(self.sides, by_feature, moves, strict=True):
-            bent = side.second(own)
-            bent = sum(move[..., [a]] * bent[:, None, a] for a in range(move.shape[2]))
+        for own, move in zip(seconds, moves, strict=True):
+            bent = sum(move[..., a, None] * own[a].T[:, None] for a in range(len(own)))
             second += jnp.einsum("kcb,kdb->cd", bent, move)
         parts = stack[:, : len(logs)] * jnp.concatenate(slopes)
         return parts.sum(axis=2).T, second, jnp.einsum("t,ctm->cm", weights, parts)

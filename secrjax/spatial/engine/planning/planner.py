@@ -70,12 +70,14 @@ class Aim(NamedTuple):
 class Lessons:
     """What has been learnt of one model on one ground, which its replicates inherit.
 
-    `shapes` have been compiled. `caution` is how much tighter each approximation had to be made. `side` is
-    that of the squares: 0 for none, None until it is chosen. `skeletons` are by group, with their aims.
-    The model is `admitted` once it is known to fit in memory, and `checked` once an evaluation has passed.
+    `shapes` have been compiled, and those `bought` have a program for the gradient too. `caution` is how
+    much tighter each approximation had to be made. `side` is that of the squares: 0 for none, None until it
+    is chosen. `skeletons` are by group, with their aims. The model is `admitted` once it is known to fit in
+    memory, and `checked` once an evaluation has passed.
     """
 
     shapes: list[Shape] = field(default_factory=list)
+    bought: set[Any] = field(default_factory=set)
     caution: Errors = _NO_CAUTION
     side: int | None = None
     admitted: bool = False
@@ -83,7 +85,9 @@ class Lessons:
     skeletons: dict[int, tuple[Any, Any, Skeleton]] = field(default_factory=dict)
 
     def copy(self) -> "Lessons":
-        return replace(self, shapes=list(self.shapes), skeletons=dict(self.skeletons))
+        return replace(
+            self, shapes=list(self.shapes), bought=set(self.bought), skeletons=dict(self.skeletons)
+        )
 
     def learn(self, errors: Errors, order: int) -> None:
         """From a new plan that missed the bound. `order` is the number of nodes along a square's side."""
