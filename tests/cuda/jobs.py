@@ -19,6 +19,7 @@ from secrjax.runtime.programs import run
 from secrjax.spatial.detectors.extents import extents
 from secrjax.spatial.model.detection_functions import DETECTION_FUNCTIONS, detection_function
 from secrjax.spatial.plain.engine import PlainEngine
+from tests.cuda.approximations import approximations
 from tests.spatial.detectors import layouts
 
 
@@ -178,6 +179,7 @@ JOBS = {
         "hazard-rate": Job(partial(grid, "proximity"), Model(detectfn="HR", distribution="binomial")),
         "counts": Job(partial(grid, "count"), Model(detectfn="HEX", likelihood="conditional"), (results,)),
         "own-function": Job(grid, Model(detectfn=cauchy)),
+        "approximations": Job(grid, Model("D ~ x"), (approximations,)),
         "searches": Job(searches, Model("lambda0 ~ kind"), (results, every_function)),
         "signals": Job(sounds, Model(detectfn="SSS"), (lambda fit: fit.detection_function([10.0]),)),
         "sharded": Job(grid, Model(), devices=2),
