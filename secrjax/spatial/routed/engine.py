@@ -76,7 +76,7 @@ class RoutedEngine(Engine):
     def core(self, near: Floats | None) -> Core:
         if near is not None:
             plan = self.planner.plan(list(near), NARROW_MARGIN, self.logs(near[0]))
-            return Packed(self.planner, plan).pure_core()
+            return Packed(self.planner, plan, tight=True).pure_core()
         rows = max(len(one.row) + one.detections.sum() for one in self.planner.blocks)
         if rows * max(len(one.xy) for one in self.surfaces) < WORTH_TILING:
             return PlainEngine(self.catch, self.surfaces, self.form).core(None)
@@ -84,7 +84,7 @@ class RoutedEngine(Engine):
             self.design, self._grounds.landscape, self.surfaces
         )  # whose sizes no search inherits
         planner = Planner(self.catch, grounds, self.form)
-        return Packed(planner, planner.everything()).pure_core()
+        return Packed(planner, planner.everything(), tight=True).pure_core()
 
     def objective(self, near: Vector) -> Routed:
         return self._holding_at(near, searching=True)

@@ -12,6 +12,7 @@ from secrjax.design.rows import Indices
 from secrjax.estimation.objective import Objective
 from secrjax.runtime.latest import Latest
 from secrjax.runtime.programs import Program, place
+from secrjax.runtime.shapes import bucket, padded
 from secrjax.spatial.model.landscape.expansion import Held
 from secrjax.spatial.model.landscape.routing import term_count
 from secrjax.spatial.model.numerics import LOG_ZERO
@@ -19,6 +20,7 @@ from secrjax.spatial.routed import passes
 from secrjax.spatial.routed.bounds import ERROR_BOUND
 from secrjax.spatial.routed.packing import Packed
 from secrjax.spatial.routed.reach import TILE, Reach
+from secrjax.spatial.terms.assembly import Assembly
 from secrjax.spatial.terms.engine import Floats
 
 _DIFFERENCE = 1e-5
@@ -46,7 +48,10 @@ class Routed(Objective):
         self.smooth = not self._landscape.count
         self._device = design.compute.local_device
         self._threads = design.compute.cores if design.compute.on_cpu else 1
-        self._core = place(packed.core(None), self._device)  # type: ignore[arg-type]
+        # The passes see nothing whose shape is the catch's own, so that replicates share their programs.
+        core: Any = packed.core(None)  # type: ignore[arg-type]
+        self._core = place(replace(core, assembly=None, targets=None), self._device)
+        self._assembly, self._count = place(_roomy(core.assembly), self._device), len(core.targets)
         self._target: Any = packed.pieces.target
         self._all = np.array([0, len(packed.groups)])
         # A session's level of density and a class's weight enter no integral.
@@ -74,7 +79,7 @@ class Routed(Objective):
         (slopes, hessian), first = self._curved(values), self._evaluated(values)
         program, columns = self._assembly_program(), []
         for along_logs, along in zip(slopes.T, self._unit, strict=True):
-            weights, gradient = program(self._core.assembly, first.logs, values, along_logs, along)[1][1]
+            weights, gradient = program(self._assembly, first.logs, values, along_logs, along)[1][1]
             columns.append(gradient + weights @ slopes)
         return hessian - slopes.T * first.weights @ slopes + np.reshape(columns, hessian.shape)
 
@@ -116,7 +121,7 @@ class Routed(Objective):
         return self._first.get(values.tobytes(), lambda: self._evaluate(values, self._routed(values, 1)[0]))
 
     def _evaluate(self, values: Vector, distances: Held) -> _Evaluation:
-        core, target, count = replace(self._core, distances=distances), self._target, len(self._core.targets)
+        core, target, count = replace(self._core, distances=distances), self._target, self._count
         edges = np.linspace(*self._all, self._threads + 1).astype(int)
         spans = np.column_stack([edges[:-1], edges[1:]])
         with ThreadPoolExecutor(self._threads) as pool:
@@ -131,7 +136,7 @@ class Routed(Objective):
                 shares = np.where(target > 0, np.exp(parts - peak[target]), 0)
             sums = np.maximum(np.bincount(target.ravel(), shares.ravel(), count), 1)
             logs, shares = np.append(0, (peak + np.log(sums))[1:]), shares / sums[target]
-            value, (weights, gradient) = self._assembly_program()(core.assembly, logs, values, logs, values)[
+            value, (weights, gradient) = self._assembly_program()(self._assembly, logs, values, logs, values)[
                 0
             ]
             gradient = gradient + summed(passes.gradient, weights[target] * shares)
@@ -163,8 +168,8 @@ class Routed(Objective):
     def _assembly_program(self) -> Program:
         if passes.assembled not in self._programs:
             examples = (
-                self._core.assembly,
-                *(np.zeros(len(self._core.targets)), np.zeros(len(self._unit))) * 2,
+                self._assembly,
+                *(np.zeros(self._count), np.zeros(len(self._unit))) * 2,
             )
             self._programs[passes.assembled] = Program(
                 passes.assembled, *examples, device=self._device, kind="slight"
@@ -202,3 +207,9 @@ class Rough(Routed):
         moved = [self._evaluate(values + _DIFFERENCE * step, held).gradient for step in self._unit]
         hessian = (np.array(moved) - gradient) / _DIFFERENCE
         return (hessian + hessian.T) / 2
+
+
+def _roomy(assembly: Assembly) -> Assembly:
+    """With animals of no weight added, up to a round number."""
+    by_animal, count = ("weight", "animal_constant", "unit", "history"), bucket(len(assembly.weight), 128)
+    return replace(assembly, **{name: padded(getattr(assembly, name), count) for name in by_animal})

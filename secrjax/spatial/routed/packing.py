@@ -3,10 +3,8 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
 
 from secrjax.design.parameters import Vector
@@ -26,10 +24,10 @@ _ROOM = 1.5
 class Packed:
     """The table of distances has a row for each detector and tile that any block of the plan needs.
 
-    `groups` are the parts of each piece.
+    `groups` are the parts of each piece. Unless it is `tight`, it has pieces and rows to spare.
     """
 
-    def __init__(self, planner: Planner, plan: Plan) -> None:
+    def __init__(self, planner: Planner, plan: Plan, tight: bool = False) -> None:
         self.planner, self.plan = planner, plan
         grounds, chosen = planner.grounds, list(zip(planner.blocks, plan.choices, strict=True))
         wanted = [np.zeros(field.shape, bool) for field in grounds.fields]
@@ -49,17 +47,20 @@ class Packed:
             [[len(one.row), len(one.effort), len(one.histories) + with_mass] for one in planner.blocks],
             axis=0,
         )
-        widths = _grown(grounds.sizes[2:], largest, whole)
+        sizes = grounds.sizes
+        widths = _grown(sizes[2:], largest, np.inf if sizes.any() else whole * [1, 1, _ROOM], 2)
         widths[1] = max(widths[1], min(PARTS * whole[1], 16))
         self.groups = _grouped(parts, widths.tolist())
-        most = [sum(one.size for one in wanted), sum(choice.near.shape[1] for choice in plan.choices)]
-        lengths = _grown(grounds.sizes[:2], np.array([self._firsts[-1], len(self.groups)]), np.array(most))
-        grounds.sizes = np.append(lengths, widths)
-        self.rows, count, sources, sums, animals = grounds.sizes.tolist()
+        lengths = _grown(sizes[:2], np.array([self._firsts[-1], len(self.groups)]), np.inf, 1)
+        grounds.sizes = sizes = np.append(lengths, widths)
+        self.rows, count, sources, sums, animals = sizes.tolist()
+        if tight:
+            self.rows, count = bucket(self._firsts[-1], steps=4), len(self.groups)
         terms = term_count(grounds.landscape.count, 2)
         planner.design.compute.require_memory(
-            24.0 * terms * self.rows * TILE + 16.0 * count * (animals + sums) * (sources + 2 * sums),
-            f"The likelihood ({self.rows * TILE:,} distances, with {terms - 1} derivatives of each)",
+            8.0 * terms * (self.rows + 2 * self._firsts[-1]) * TILE
+            + 16.0 * count * (animals + sums) * (sources + 2 * sums),
+            f"The likelihood ({self._firsts[-1] * TILE:,} distances, with {terms - 1} derivatives of each)",
             "Use a wider spacing, or fewer terms in noneuc",
         )
         self.pieces = _empty(count, sources, sums, animals)
@@ -87,15 +88,14 @@ class Packed:
         return RoutedCore(planner.assembly, design.kernel, distances, *cells, self.pieces, *arrays)  # type: ignore[call-arg]
 
     def pure_core(self) -> RoutedCore:
-        """One that is a function of the coefficients alone, wherever the plan holds, and has no padding."""
+        """One that is a function of the coefficients alone, wherever the plan holds."""
         landscape, none = self.planner.grounds.landscape, np.zeros(0)
         distances = (
             Rerouted(landscape.columns.start, landscape.count, self, (), (), (self.rows, TILE))
             if landscape.count
             else self.held(none, self.planner.grounds.reaches(none, self.plan.limit, 0), 0)
         )
-        pieces = jax.tree.map(lambda stack: stack[: len(self.groups)], self.pieces)
-        return replace(self.core(distances), pieces=pieces)
+        return self.core(distances)
 
     def __call__(self, slopes: Vector) -> Floats:
         """The table, when the device asks for it."""
@@ -110,10 +110,10 @@ def _aligned_zeros(*shape: int) -> Floats:
     return spare[-spare.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
 
-def _grown(sizes: Indices, needed: Indices, most: Indices) -> Indices:
+def _grown(sizes: Indices, needed: Indices, most: Any, steps: int) -> Indices:
     if (needed <= sizes).all():
         return sizes.copy()
-    return np.maximum(sizes, [bucket(size, steps=4) for size in np.minimum(_ROOM * needed, most)])
+    return np.maximum(sizes, [bucket(size, steps=steps) for size in np.minimum(_ROOM * needed, most)])
 
 
 def _grouped(parts: list[Part], widths: list[int]) -> list[list[Part]]:

@@ -49,6 +49,19 @@ def test_a_fit_recovers_the_resistance_of_its_simulation():
     assert fit.coefficients["se"].iloc[-1] < 0.12
 
 
+def test_replicates_with_other_numbers_of_animals_share_the_fits_programs():
+    fit = hill_fit()
+    problem, values = fit._problem, fit._estimate.values
+    replicates = [problem.with_data(fit.simulate(seed)) for seed in range(4)]
+    assert len({one.data.n_animals for one in replicates}) > 1
+    compiled = {
+        program._future
+        for one in (problem, *replicates)
+        for program in one.objective(values)._programs.values()
+    }
+    assert len(compiled) == 4
+
+
 def test_the_resistance_surface_is_the_prediction_at_each_cell():
     fit = hill_fit()
     surface, slope = fit.resistance_surface(), fit.mask.covariates["slope"]
@@ -166,15 +179,25 @@ def test_a_home_range_on_a_straight_reach_is_normal():
 
 @slow
 def test_a_maximum_on_the_kink_at_zero_is_found_from_either_side():
-    """With no true effect, some surveys have their maximum where most paths tie."""
-    fits = [sj.fit(hill_survey(seed, 0.0), hill_fit().model, mask=hills()[1]) for seed in range(30)]
+    """With four directions and a covariate that is noise, that kink is large enough to hold a maximum."""
+    traps, mask = hills()
+    mask = replace(mask, covariates={"noise": np.random.default_rng(0).normal(size=len(mask))})
+    model = sj.Model("noneuc ~ noise", distance="least-cost", directions=4)
+    surveys = (
+        sj.simulate(traps, model, mask=mask, coefficients={"noneuc": 0}, seed=n, **TRUTH) for n in range(10)
+    )
+    fits = [sj.fit(survey, model, mask=mask) for survey in surveys]
     assert all(fit.converged for fit in fits)
-    kinked = [fit for fit in fits if abs(fit.coefficients["estimate"].iloc[-1]) < 1e-4]
-    assert kinked
-    for start in (-0.3, 0, 0.3):
-        again = sj.fit(kinked[0].data, hill_fit().model, mask=hills()[1], start={"noneuc": [start]})
+    fit = min(fits, key=lambda one: abs(one.coefficients["estimate"].iloc[-1]))
+    values = fit._estimate.values
+    objective, step = fit._problem.objective(values), np.array([0, 0, 0, 1e-4])
+    below, above = (objective.value_and_gradient(values + side * step)[1][-1] for side in (-1, 1))
+    assert abs(values[-1]) < 1e-5
+    assert above < -0.1 < 0.1 < below
+    for start in (-0.02, 0, 0.02):
+        again = sj.fit(fit.data, model, mask=mask, start={"noneuc": [start]})
         assert again.converged
-        assert again.loglik == pytest.approx(kinked[0].loglik, abs=1e-5)
+        assert again.loglik == pytest.approx(fit.loglik, abs=1e-5)
 
 
 @slow
@@ -227,3 +250,14 @@ def test_an_analysis_file_finds_its_files_and_reports_the_resistance(tmp_path):
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "The resistance surface." in page and "least-cost paths in 16 directions" in page
     assert "Not drawn" not in page
+
+
+@slow
+@pytest.mark.parametrize(("detector", "formula"), [("capped", "g0 ~ 1"), ("single", "g0 ~ k")])
+def test_with_any_point_detector_a_matrix_of_straight_lines_is_the_usual_model(detector, formula):
+    traps = sj.make_grid(4, 4, 30, detector)
+    mask = sj.make_mask(traps, buffer=80, spacing=20)
+    metres = np.linalg.norm(mask.xy[:, None] - traps.xy, axis=2)
+    survey = sj.simulate(traps, mask=mask, distance=metres, seed=1, **TRUTH)
+    usual, given = (sj.likelihood(survey, formula, mask=mask, distance=one) for one in (None, metres))
+    assert given(usual.start) == pytest.approx(usual(usual.start), abs=1e-9)
