@@ -46,7 +46,7 @@ def read(path: Path, inputs: Any, device: Any) -> Any:
 
 
 def write(path: Path, compiled: Any) -> None:
-    if jax.config.jax_compilation_cache_dir:
+    if jax.config.values["jax_compilation_cache_dir"]:
         return  # a program that came from JAX's own cache serialises without its machine code
     with contextlib.suppress(Exception):
         if _stamps() != _STAMPS:

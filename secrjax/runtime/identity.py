@@ -50,7 +50,7 @@ def _words(value: Any) -> str:
         return f"{name}.{value.name}"
     if not is_dataclass(value):
         raise _ForeignError
-    if "__reduce__" in vars(kind) and isinstance(constant := value.__reduce__(), str):
+    if (reduce := vars(kind).get("__reduce__")) and isinstance(constant := reduce(value), str):
         if getattr(sys.modules[kind.__module__], constant, None) is not value:
             raise _ForeignError
         return f"{name}.{constant}"  # a constant of its module, as a link is
@@ -59,10 +59,11 @@ def _words(value: Any) -> str:
 
 def _name(thing: Any) -> str:
     """Of a class or function that the package defines at the top of a module."""
-    module = sys.modules.get(thing.__module__) if str(thing.__module__).startswith("secrjax.") else None
-    if getattr(module, thing.__qualname__, None) is not thing:
+    name = f"{thing.__module__}.{thing.__qualname__}"
+    module = sys.modules.get(thing.__module__) if name.startswith("secrjax.") else None
+    if module is None or getattr(module, thing.__qualname__, None) is not thing:
         raise _ForeignError
-    return f"{thing.__module__}.{thing.__qualname__}"
+    return name
 
 
 class Pinned:
