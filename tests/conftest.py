@@ -18,8 +18,8 @@ SMOKE = (
     "api/test_runs.py::dask",
     "cli/test_command.py::test_out_writes",
     "design",
-    "inference/bayes/test_netcdf.py",
-    "inference/bayes/test_posterior.py::arviz",
+    "inference/bayes/test_netcdf.py::netcdf",
+    "inference/bayes/test_posterior.py::arviz_summarises",
     "inference/resampling/test_sizing.py::test_the_real_search",
     "io/gis",
     "io/surveys/test_round_trips.py",
@@ -34,7 +34,7 @@ SMOKE = (
 )
 """Folders, files, and tests by part of their name, that between them call every library.
 
-They get the mark `smoke`.
+They get the mark `smoke`; a slow test only if it is named.
 """
 
 
@@ -45,7 +45,8 @@ def pytest_collection_modifyitems(items):
         path = Path(__file__).parent / name
         assert path.is_dir() or part in path.read_text(encoding="utf-8"), f"SMOKE: {entry} has moved."
         for item in items:
-            if item.path.is_relative_to(path) and part in item.name:
+            chosen = part in item.name if part else not item.get_closest_marker("slow")
+            if chosen and item.path.is_relative_to(path):
                 item.add_marker("smoke")
 
 

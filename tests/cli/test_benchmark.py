@@ -3,6 +3,7 @@
 import re
 from types import SimpleNamespace
 
+import pytest
 from click.testing import CliRunner
 
 from secrjax.cli import benchmark
@@ -10,6 +11,7 @@ from secrjax.cli.main import main
 from tests.surveys import grid_fit, grid_survey
 
 
+@pytest.mark.slow
 def test_the_benchmark_prints_times_calls_bytes_and_the_main_threads_share(monkeypatch):
     monkeypatch.setattr(benchmark, "simulated", lambda cells: grid_survey())
     monkeypatch.setattr(benchmark, "FORMULA", "g0 ~ b")
