@@ -44,6 +44,7 @@ class Batches:
         self._problem, self._estimate = problem, estimate
         self.on_cpu, near = problem.compute.on_cpu, estimate.values[None]
         rough = replicates >= _WORTH_A_ROUGH_PASS and problem.rough_core(near) is not None
+        self._kind = "long" if rough and not problem.exact else "one core"
         self._passes = []
         for core in [methodcaller("rough_core", near)] * rough + [methodcaller("core", near)]:
             samples = [core(one) for one in (problem, *pilots)]
@@ -100,7 +101,7 @@ class Batches:
         frame = Frame(estimate.values, estimate.root, estimate.penalty, together=not self.on_cpu)  # type: ignore[arg-type]
         arguments = (stacked, frame, starts, np.arange(len(starts)) < len(cores))
         device = self._problem.compute.local_device
-        return Program(maximise_batch, *arguments, device=device, kind="one core"), arguments
+        return Program(maximise_batch, *arguments, device=device, kind=self._kind), arguments
 
 
 def _power_of_two_within(limit: float) -> int:

@@ -18,7 +18,7 @@ from secrjax.spatial.engine.device.arrays import Tiles, Work
 from secrjax.spatial.engine.planning.plan import Plan
 from secrjax.spatial.model.hazard import Kernel
 
-_NANOSECONDS_WORTH_OPTIMISING = 4e9
+_NANOSECONDS_WORTH_OPTIMISING = 5e9
 """The work above which quicker code repays twice the time to compile it."""
 
 Merge = Callable[[Any, Any], Any]
@@ -38,7 +38,7 @@ class Workers:
         devices = compute.devices
         self._mesh = Mesh(np.array(devices), ("items",)) if len(devices) > 1 else None
         self._home: Any = devices[0] if self._mesh is None else NamedSharding(self._mesh, PartitionSpec())
-        work = plan.cost * min(gradients + 1, 20) * (len(kernel.links) - 1)  # a third parameter is a power
+        work = plan.cost * min(gradients + 1, 10) * (len(kernel.links) - 1)  # a third parameter is a power
         self._kind = "long" if work > _NANOSECONDS_WORTH_OPTIMISING and dtype == np.float64 else "one core"
         self.count = plan.threads if self._mesh is None else len(devices)
         self.shares = plan.shares(self.count)

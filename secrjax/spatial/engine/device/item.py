@@ -30,8 +30,12 @@ class Item:
     def __init__(self, kernel: Kernel, tiles: Tiles, chunks: Chunks, point: Point, item: Array) -> None:
         self.tile, self.chunk = tile, chunk = select(tiles, item[0]), select(chunks, item[1])
         self.targets, self._slots = jnp.concatenate([chunk.target, chunk.seen]), len(chunk.target)
-        self._terms = chunk.terms[:, : len(chunk.near.row)].astype(tile.xy.dtype)  # any more are padding
-        self._caught = chunk.caught.astype(tile.xy.dtype)
+        # The tables have a spare slot (see `over_pairs`). Any more terms than pairs are padding.
+        terms, caught = (
+            table[: self._slots + 1].astype(tile.xy.dtype)
+            for table in (chunk.terms[:, : len(chunk.near.row)], chunk.caught)
+        )
+        self._terms, self._caught = terms[: self._slots], caught[: self._slots]
         self._tables = jnp.concatenate([chunk.survived, chunk.unseen, chunk.sums])
         self.sides = [
             Side(kernel, chunk.near, tile.xy, point.linked, self._terms.shape[1], chunk.log_effort, None)
@@ -41,23 +45,25 @@ class Item:
             self.sides.append(Side(kernel, chunk.far, xy, point.linked, 0, chunk.log_effort, spread))
         own = [side.features for side in self.sides]
         # Interpolated hazards can sum to a little less than nothing.
-        survived, unseen, sums = self._parts(jnp.maximum(self._totals(own), 0))
+        totals = jnp.maximum(self._totals(own), 0)
+        _, unseen, sums = self._parts(totals)
         log_area = (
             tile.log_area + point.density @ tile.design
             if len(point.density) and not tile.nodes
             else tile.log_area
         )
-        self.logs = over_pairs(self._terms, own[0][1]) - survived + log_area
+        self._logs = over_pairs(terms, own[0][1]) - totals[: len(terms)] + log_area
         self._rivalry = _rivalry(sums)
         if len(sums):
-            self.logs += self._caught @ self._rivalry[0]
+            self._logs += caught @ self._rivalry[0]
+        self.logs = self._logs[: self._slots]
         self.seen = math.exp(log_floor(unseen)) - jnp.expm1(-unseen)
         self._top = lax.stop_gradient(log_area).max()
         self._mass = jnp.exp(log_area - self._top) * tile.sign
 
     def integrals(self) -> tuple[Float[Array, " target"], Float[Array, " target"]]:
         """Each is `exp(first) × second`."""
-        peak = lax.stop_gradient(self.logs).max(axis=1)
+        peak = lax.stop_gradient(self._logs).max(axis=1)[: self._slots]
         return (
             jnp.concatenate([peak, jnp.full(len(self.seen), self._top)]),
             jnp.concatenate([jnp.exp(self.logs - peak[:, None]) @ self.tile.sign, self.seen @ self._mass]),
