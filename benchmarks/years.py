@@ -2,7 +2,7 @@
 
     python benchmarks/years.py [--whole]
 
-It times one gradient and one column of the Hessian, which is the most memory that a fit needs; with
+It times one gradient and half the Hessian on one core, which is the most memory that a fit needs; with
 `--whole`, the fit.
 """
 
@@ -37,7 +37,7 @@ def main() -> None:
     else:
         problem = make_problem(survey, model, Compute(), mask)
         core, values = problem.core(np.zeros((1, 6))), problem.parameters.constant(TRUTH)
-        for function, arguments in ((programs.gradient, [values]), (programs.along, [values, values])):
+        for function, arguments in ((programs.gradient, [values]), (programs.along, [values, np.eye(6)[:3]])):
             program = Program(function, core, *arguments, device=problem.compute.local_device)
             size, began = program.memory / BYTES_PER_GB, time.perf_counter()
             program(core, *arguments)

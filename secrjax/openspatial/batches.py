@@ -1,5 +1,6 @@
 """Animals into lanes and batches: preparation on the host for `likelihood.py`."""
 
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -10,17 +11,20 @@ from secrjax.data.capthist import occasions_alive
 from secrjax.design.rows import Indices
 from secrjax.openspatial.cells import Cells
 from secrjax.openspatial.device.likelihood import Batch, Lanes, OpenSpatialCore
+from secrjax.openspatial.device.tallies import TalliedPoints, Tallies
 from secrjax.openspatial.model.animals import Animals
 from secrjax.openspatial.model.design import OpenSpatialDesign
 from secrjax.runtime.devices import BYTES_PER_GB
-from secrjax.runtime.shapes import bucket
+from secrjax.runtime.shapes import bucket, padded
 from secrjax.spatial.model.catch import Catch, Cohort
 from secrjax.spatial.plain.blocks import cohort_blocks, stacked
-from secrjax.spatial.plain.likelihood import Ground, Points
+from secrjax.spatial.plain.likelihood import Block, Ground
 
-_LIVE_BY_LANE, _LIVE_BY_PAIR = 36, 14
+_LIVE_BY_LANE, _LIVE_BY_PAIR = 46, 8
 """Arrays over the cells that a Hessian keeps for each lane and for each hazard, in each session and class."""
-_MOST_BYTES = 0.9 * BYTES_PER_GB
+_WORTH_SHARING = 3e6
+"""Bytes of one array over all the lanes, above which batches are cut so as to use every core."""
+_MOST_BYTES = 0.5 * BYTES_PER_GB
 """Larger batches gain little."""
 
 
@@ -38,7 +42,7 @@ class Batches:
         lane = _lanes(of_type, animals.first, animals.last) if animals else of_type
         needed = np.ones(types, np.intp)
         np.maximum.at(needed, of_type, lane + 1)
-        self.width = self._width(needed, len(cells.surfaces[0].area))
+        self.width, self.threads = self._width(needed, len(cells.surfaces[0].area))
         counts = -(-needed // self.width)
         self.batch, self.lane = (counts.cumsum() - counts)[of_type] + lane // self.width, lane % self.width
         caught = np.bincount(of_type, minlength=types).astype(float)
@@ -59,7 +63,7 @@ class Batches:
         arrays: dict[str, Any] = {
             "grounds": stacked(
                 [
-                    Ground(Points(design.distance.on_device(*one)), one[1].area, one[1].design)
+                    Ground(TalliedPoints(design.distance.on_device(*one)), one[1].area, one[1].design)
                     for one in layouts
                 ]
             ),
@@ -81,8 +85,8 @@ class Batches:
     def __getitem__(self, number: int) -> Batch:
         return jax.tree.map(lambda stack: stack[number, ...], self.core.batches)
 
-    def _width(self, needed: Indices, cells: int) -> int:
-        """The number of lanes that fits the memory, and wastes least on padding and repeated hazards."""
+    def _width(self, needed: Indices, cells: int) -> tuple[int, int]:
+        """The lanes that waste least on padding and repeated hazards, and how many batches fit at once."""
         design, compute = self._design, self._design.compute
         detection, each = design.detection, 8.0 * cells * len(design.masks) * len(design.classes)
         states = len(np.unique(detection.state_of_bits))
@@ -94,10 +98,19 @@ class Batches:
             f"The likelihood ({len(design.masks)} sessions of {cells:,} cells by {pairs:,} hazards)",
             "Use a wider spacing or a narrower buffer",
         )
-        budget = min(compute.budget, each * _LIVE_BY_PAIR * pairs + _MOST_BYTES)
-        most = max(int((budget / each - _LIVE_BY_PAIR * pairs) / _LIVE_BY_LANE), 1)
-        widths = {min(bucket(-(-needed.max() // parts), 1, 4), most) for parts in range(1, 65)}
-        return min(widths, key=lambda width: (-(-needed // width)).sum() * (width + 3 + pairs / 4))
+        fixed = each * _LIVE_BY_PAIR * pairs
+        threads = int(np.clip(compute.budget // (2 * fixed), 1, compute.cores)) if compute.on_cpu else 1
+        budget = min(compute.budget / threads, fixed + (_MOST_BYTES if compute.on_cpu else np.inf))
+        most = max(int((budget - fixed) / each / _LIVE_BY_LANE), 1)
+        large = each * needed.sum() > _WORTH_SHARING
+        # Small surveys take few widths, so that they share their programs.
+        widths = {
+            min(bucket(-(-needed.max() // parts), 1, 8 if large else 2), most) for parts in range(1, 65)
+        }
+        sharing = threads if large else 1
+        return min(
+            widths, key=lambda width: -(-(-(-needed // width)).sum() // sharing) * (width + 3 + pairs / 6)
+        ), threads
 
     def _batch(self, own: int, members: Indices, leading: bool, caught: float) -> Batch:
         design, animals, catch = self._design, self._animals, self._catch
@@ -125,8 +138,9 @@ class Batches:
             cohort = Cohort(
                 *key, design.profile[unit], units[number, None], np.arange(self.width), detections, alive
             )
-            by_session.append(cohort_blocks(design, cohort, self._keys.index(key), 0))
-        blocks = stacked([stacked(sessions) for sessions in zip(*by_session, strict=True)])
+            blocks = cohort_blocks(design, cohort, self._keys.index(key), 0)
+            by_session.append([_tallied(block, design.kernel.detector.term_has_effort) for block in blocks])
+        by_class = stacked([stacked(sessions) for sessions in zip(*by_session, strict=True)])
         lanes: Any = (first, last, lost, ruled_out, constant)
         rest: Any = (
             {name: matrix[own] for name, matrix in design.rates.items()},
@@ -134,7 +148,36 @@ class Batches:
             np.bool_(leading),
             np.float64(caught),
         )
-        return Batch(blocks, Lanes(*lanes), *rest)
+        return Batch(by_class, Lanes(*lanes), *rest)
+
+
+def _tallied(block: Any, by_effort: bool) -> Block:
+    """A pair with detections at several efforts gets a copy for each further one, which no setting meets."""
+    found, pairs = block.detections, len(block.row)
+    keys, term = np.unique(
+        np.column_stack([found.pair, found.log_effort * by_effort]), axis=0, return_inverse=True
+    )
+    pair = keys[:, 0].astype(np.intp)
+    further = np.diff(pair, prepend=-1) == 0
+    source = np.append(np.arange(pairs), pair[further])
+    place = np.where(further, pairs + further.cumsum() - 1, pair)
+    by_pair, by_setting, log_effort = (
+        np.zeros((len(block.met), len(source))),
+        np.zeros(block.met.shape),
+        np.zeros((len(source), 1)),
+    )
+    np.add.at(by_pair, (found.animal, place[term.ravel()]), found.count)
+    np.add.at(by_setting, (found.animal, found.setting), found.count)
+    log_effort[place, 0] = keys[:, 1]
+    arrays: Any = (by_pair, by_setting, log_effort)
+    return replace(
+        block,
+        detector=block.detector[source],
+        row=block.row[source],
+        effort=padded(block.effort, len(block.effort), len(source)),
+        detections=None,
+        records=Tallies(*arrays),
+    )
 
 
 def _lanes(of_type: Indices, first: Indices, last: Indices) -> Indices:

@@ -2,52 +2,53 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from secrjax.design.parameters import Vector
 from secrjax.estimation.objective import Objective
+from secrjax.openspatial.batches import Batches
 from secrjax.openspatial.device import programs
 from secrjax.openspatial.device.likelihood import OpenSpatialCore
 from secrjax.runtime.devices import Compute
 from secrjax.runtime.programs import Program, place
+from secrjax.runtime.shapes import padded
 
 ERROR_BOUND = 1e-4
+MOST_DIRECTIONS = 5
+"""Columns of the Hessian that share one evaluation."""
 
 
 class ByBatch(Objective):
-    """The Hessian is taken a column at a time, on as many cores as the memory allows.
+    """Batches are shared among the cores. Unless they are `heavy`, one program gives every derivative."""
 
-    Unless the work is `heavy`, the program for a column gives the gradient too, for less than a compilation.
-    """
-
-    def __init__(self, core: OpenSpatialCore, size: int, compute: Compute, heavy: bool) -> None:
-        self._compute, self._rounds, device = compute, bool(core.movement.rounding()), compute.local_device
-        self._core, self._noisy = place(core, device), place(np.float64(1), device)
-        zeros = np.zeros(size)
-        self._along = Program(programs.along, self._core, zeros, zeros, device=device, kind="one core")
-        self._alone = Program(programs.gradient, self._core, zeros, device=device) if heavy else None
+    def __init__(self, batches: Batches, size: int, compute: Compute, heavy: bool) -> None:
+        core, threads = batches.core, batches.threads
+        self._rounds, device = bool(core.movement.rounding()), compute.local_device
+        self._constant, self._noisy = float(core.constant), place(np.float64(1), device)
+        self._shares = place(_shares(core, threads), device)
+        compile = partial(Program, device=device, kind="one core")
+        at = self._shares[0], np.zeros(size)
+        passes = max(-(-size // (MOST_DIRECTIONS if heavy else 1)), 1)
+        width = max(-(-size // passes), 1)
+        self._units = padded(np.eye(size), passes * width).reshape(passes, width, size)
+        self._along = compile(programs.along, *at, self._units[0])
+        self._alone = compile(programs.gradient, *at) if heavy else None
         self._last: tuple[bytes, tuple[float, Vector]] | None = None
+        self._error: tuple[bytes, float] | None = None
 
     def value_and_gradient(self, values: Vector) -> tuple[float, Vector]:
         if self._last is None or self._last[0] != values.tobytes():
-            self._last = values.tobytes(), self._gradient(self._core, values)
+            self._last = values.tobytes(), self._gradient(self._shares, values)
         return self._last[1]
 
-    def _gradient(self, core: OpenSpatialCore, values: Vector) -> tuple[float, Vector]:
-        value, gradient, *_ = (
-            self._alone(core, values) if self._alone else self._along(core, values, 0 * values)
-        )
-        return float(value), gradient
-
     def hessian(self, values: Vector) -> NDArray[np.float64]:
-        room = int(self._compute.budget // self._along.memory) if self._compute.on_cpu else 1
-        with ThreadPoolExecutor(max(min(self._compute.cores, room), 1)) as pool:
-            columns = list(
-                pool.map(lambda unit: self._along(self._core, values, unit)[2], np.eye(len(values)))
-            )
-        hessian = np.reshape(columns, (len(values), len(values)))
+        columns = [_summed(self._along, self._shares, values, units)[2] for units in self._units]
+        hessian = np.vstack(columns)[: len(values)]
         return (hessian + hessian.T) / 2
 
     def holds_at(self, values: Vector) -> bool:
@@ -55,7 +56,35 @@ class ByBatch(Objective):
 
     def error(self, values: Vector) -> float:
         """How far the log likelihood rises if every move gains as much as rounding could give it."""
-        return (
-            self._gradient(replace(self._core, noise=self._noisy), values)[0]
-            - self.value_and_gradient(values)[0]
+        if self._error is None or self._error[0] != values.tobytes():
+            noisy = [replace(share, noise=self._noisy) for share in self._shares]
+            self._error = (
+                values.tobytes(),
+                self._gradient(noisy, values)[0] - self.value_and_gradient(values)[0],
+            )
+        return self._error[1]
+
+    def _gradient(self, shares: list[OpenSpatialCore], values: Vector) -> tuple[float, Vector]:
+        still = () if self._alone else (0 * self._units[0],)
+        value, gradient, *_ = _summed(self._alone or self._along, shares, values, *still)
+        return self._constant + float(value), gradient
+
+
+def _shares(core: OpenSpatialCore, most: int) -> list[OpenSpatialCore]:
+    """The batches dealt out, with empty ones to make the shares alike."""
+    count = min(most, len(core.batches.caught))
+    length = -(-len(core.batches.caught) // count)
+
+    def share(number: int) -> Any:
+        return jax.tree.map(lambda stack: padded(stack[number::count], length), core.batches)
+
+    return [replace(core, batches=share(number), constant=0 * core.constant) for number in range(count)]
+
+
+def _summed(program: Program, shares: list[OpenSpatialCore], *arguments: Any) -> Any:
+    if len(shares) == 1:
+        return program(shares[0], *arguments)
+    with ThreadPoolExecutor(len(shares)) as pool:
+        return jax.tree.map(
+            lambda *parts: sum(parts), *pool.map(lambda share: program(share, *arguments), shares)
         )

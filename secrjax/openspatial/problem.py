@@ -123,7 +123,7 @@ class OpenSpatialProblem(Problem):
 
     @cached_property
     def _objective(self) -> ByBatch:
-        return ByBatch(self.batches.core, self.parameters.size, self.compute, self._heavy)
+        return ByBatch(self.batches, self.parameters.size, self.compute, self._heavy)
 
     @property
     def _heavy(self) -> bool:
@@ -134,10 +134,7 @@ class OpenSpatialProblem(Problem):
         if merge < 2 or not self._heavy:
             return None
         rough = ByBatch(
-            Batches(self.design, Cells(self.design, merge), self.animals).core,
-            len(near),
-            self.compute,
-            False,
+            Batches(self.design, Cells(self.design, merge), self.animals), len(near), self.compute, False
         )
         _ = self._objective  # compiles meanwhile
         return rough

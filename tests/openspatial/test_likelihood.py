@@ -171,7 +171,7 @@ def evaluated(problem, coefficients):
 
 @pytest.mark.parametrize(("number", "name"), list(enumerate(MODELS)))
 def test_value_and_gradient_equal_the_literal_recursion(number, name, monkeypatch):
-    """Every other model has its moves summed by Fourier transforms."""
+    """Every other model has its moves summed by the transform."""
     monkeypatch.setattr("secrjax.openspatial.cells._WORTH_TRANSFORMING", 0 if number in (1, 4) else np.inf)
     detector, model, coefficients, written = MODELS[name]
     data, coefficients = survey(detector), np.array(coefficients, float)
@@ -197,7 +197,7 @@ def test_the_likelihood_is_the_sum_over_every_entry_exit_and_path():
     assert (len(terms), terms.sum()) == pytest.approx((9, expected), abs=1e-9)
 
 
-def test_a_move_too_unlikely_for_fourier_transforms_is_summed_directly(monkeypatch):
+def test_a_move_too_unlikely_for_the_transform_is_summed_directly(monkeypatch):
     monkeypatch.setattr("secrjax.openspatial.cells._WORTH_TRANSFORMING", 0)
     traps, mask = (
         sj.Traps([[0, 0], [300, 0]], "count"),

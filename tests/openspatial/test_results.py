@@ -78,6 +78,7 @@ def test_a_path_is_the_mean_of_the_centre_given_the_whole_history():
     assert len(sj.plot.paths(fit).collections[0].get_segments()) == (paths.groupby("animal").size() > 1).sum()
 
 
+@pytest.mark.slow
 def test_replicates_return_as_the_likelihood_says():
     """The score has a mean of zero only if the simulator and the likelihood are of one model."""
     problem = make_problem(simulated(), sj.Model(family="spatial-cjs", movement="BVEzi"), Compute(), MASK)

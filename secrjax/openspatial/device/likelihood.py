@@ -10,7 +10,6 @@ So those two parts are computed once, and an animal is followed only between the
 to another animal when it is done.
 """
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -23,9 +22,9 @@ from jaxtyping import Array, Bool, Float
 
 from secrjax.design.links import Link
 from secrjax.estimation.objective import Core
-from secrjax.openspatial.device.movement import Movement, Real
+from secrjax.openspatial.device.movement import Movement, Real, Static, least, scaled
 from secrjax.spatial.model.hazard import Kernel
-from secrjax.spatial.model.numerics import log_floor
+from secrjax.spatial.model.numerics import LOG_ZERO
 from secrjax.spatial.plain.likelihood import Block, Ground, Values, log_chances
 from secrjax.spatial.terms.histories import log_mixed
 from secrjax.spatial.terms.number_caught import log_number_caught
@@ -183,7 +182,8 @@ class OpenSpatialCore(Core):
             )
             return jnp.exp(log_seen), logs
 
-        return jax.lax.map(session, blocks)
+        # Derivatives keep one session's hazards at a time.
+        return jax.lax.map(jax.checkpoint(session, prevent_cse=False), blocks)
 
     def carried(self, life: Life, kept: Array) -> Float[Array, "session cell"]:
         """The animals in each cell at each session, were only the share `kept` to go on to the next."""
@@ -214,35 +214,32 @@ class OpenSpatialCore(Core):
 
         end = jnp.ones_like(seen[0])
         gone = jax.lax.scan(retreat, end, (life.steps, life.survival[:-1], 1 - seen[1:]), reverse=True)[1]
-        before, after = (
-            jnp.log(part + math.exp(log_floor(part))) for part in (unseen, jnp.vstack([gone, end]))
-        )
-        outside = jnp.where(self.grounds.area[0] > 0, 0, 10 * log_floor(seen))
+        before, after = (part + least(part) for part in (unseen, jnp.vstack([gone, end])))
+        outside = jnp.where(self.grounds.area[0] > 0, 0, LOG_ZERO)
 
-        def arrive(
-            logs: Array, divisor: Array, session: Any
-        ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        def arrive(factor: Array, logs: Array, divisor: Array, session: Any) -> Any:
+            """α is `factor × exp(logs)`."""
             own_q, own_before, own_after, first, lost = session
-            logs = jnp.where(first[:, None], own_before, logs) + own_q + outside
+            factor = jnp.where(first[:, None], own_before, factor)
+            logs = jnp.where(first[:, None], 0, logs) + own_q + outside
+            animals, peak = scaled(factor, logs)
+            alive, ended = (animals @ jnp.column_stack([end, own_after])).T
             if self.entry == "given":
-                divisor = jnp.where(first, logsumexp(logs, axis=1), divisor)
-            return (logs, divisor), (
-                logsumexp(logs + jnp.where(lost[:, None], 0, own_after), axis=1),
-                divisor,
-            )
+                divisor = jnp.where(first, jnp.log(alive) + peak[:, 0], divisor)
+            # Centres that stay keep their logs, as their sessions may agree on no cell that a float can show.
+            kept = (factor, logs) if isinstance(self.movement, Static) else (animals, peak)
+            return (*kept, divisor), (jnp.log(jnp.where(lost, alive, ended)) + peak[:, 0], divisor)
 
-        def advance(state: tuple[Array, Array], interval: Any) -> Any:
+        def advance(state: tuple[Array, Array, Array], interval: Any) -> Any:
             step, survival, session = interval
-            return arrive(
-                self.movement.log_forward(step, state[0], self.noise) + jnp.log(survival), state[1], session
-            )
+            factor, scale = self.movement.onward(step, state[0], self.noise)
+            return arrive(factor, state[1] + scale + jnp.log(survival), state[2], session)
 
         sessions, total = (log_q, before, after, lanes.first, lanes.lost), (unseen * seen).sum()
-        start = jnp.zeros_like(log_q[0]), jnp.full(len(log_q[0]), jnp.log(total))
+        start = jnp.ones_like(log_q[0]), jnp.zeros(()), jnp.full(len(log_q[0]), jnp.log(total))
         state, opening = arrive(*start, jax.tree.map(lambda part: part[0], sessions))
-        rest = jax.lax.scan(
-            advance, state, (life.steps, life.survival[:-1], jax.tree.map(lambda part: part[1:], sessions))
-        )[1]
+        later = (life.steps, life.survival[:-1], jax.tree.map(lambda part: part[1:], sessions))
+        rest = jax.lax.scan(advance, state, later)[1]
         histories, divisors = (jnp.vstack(parts) for parts in zip(opening, rest, strict=True))
         return Followed(histories, divisors, total, life.entrants.sum())
 

@@ -4,6 +4,7 @@ T(m, m') is the chance of moving from cell m to cell m'. `forward` carries anima
 takes the expectation of something at the next session. Cells are the last axis.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -13,12 +14,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from scipy.fft import next_fast_len
 
-from secrjax.spatial.model.numerics import log, log_floor
+from secrjax.spatial.model.numerics import log_floor
 
 Real = Mapping[str, Array]
 Cells = Float[Array, "*animal cell"]
+
+
+def scaled(factor: Cells, logs: Cells) -> tuple[Cells, Array]:
+    """`factor × exp(logs)` as numbers that a float holds, and the log of their scale."""
+    peak = jax.lax.stop_gradient(logs).max(axis=-1, keepdims=True)
+    return factor * jnp.exp(logs - peak), peak
+
+
+def least(like: Array) -> float:
+    """The smallest share of animals that a cell is given; its square still fits the type."""
+    return math.exp(log_floor(like) * (2 if like.dtype == jnp.float64 else 1))
 
 
 class Movement(eqx.Module):
@@ -33,15 +44,18 @@ class Movement(eqx.Module):
     @abstractmethod
     def backward(self, step: Any, later: Cells) -> Cells: ...
 
-    def log_forward(self, step: Any, logs: Cells, noise: Array) -> Cells:
-        """`noise` is added, as a share of the peak, to show whether rounding could matter."""
-        peak = jax.lax.stop_gradient(logs).max(axis=-1, keepdims=True)
-        moved = self.forward(step, jnp.exp(logs - peak))
-        floor = np.exp(log_floor(logs) * (2 if logs.dtype == jnp.float64 else 1))
-        return peak + log(moved + (floor + noise * (floor * 1e20 + self.rounding())))
+    def onward(self, step: Any, animals: Cells, noise: Array) -> tuple[Cells, Array]:
+        """`forward`, as shares of the animals and the log of their number.
+
+        `noise` adds as much as rounding could, to show whether that matters.
+        """
+        total = jax.lax.stop_gradient(animals).sum(axis=-1, keepdims=True)
+        floor = least(animals)
+        moved = self.forward(step, animals / total) + (floor + noise * (floor * 1e20 + self.rounding()))
+        return moved, jnp.log(total)
 
     def rounding(self) -> float:
-        """The error of `forward`, as a share of the peak."""
+        """The error of `forward`, as a share of the total."""
         return 0.0
 
 
@@ -57,8 +71,8 @@ class Static(Movement):
     def backward(self, step: None, later: Cells) -> Cells:
         return later
 
-    def log_forward(self, step: None, logs: Cells, noise: Array) -> Cells:
-        return logs
+    def onward(self, step: None, animals: Cells, noise: Array) -> tuple[Cells, Array]:
+        return animals, jnp.zeros((), animals.dtype)
 
 
 class Afresh(Movement):
@@ -99,8 +113,9 @@ class Step(NamedTuple):
 class Kernel(Movement):
     """A move by whole cells, on the grid of `shape` that bounds the mask, up to `radius` cells.
 
-    The sum is by Fourier transforms, which err by a share of the peak, or `direct`, which errs by a share
-    of each result and so is right for the most unlikely move.
+    The sum is by Hartley's real form of the Fourier transform, which errs by a share of the total; as
+    matrix products it skips the padding, and beats an FFT on grids of usual size. Or it is `direct`, which
+    errs by a share of each result, and so is right for the most unlikely move.
     """
 
     name: str = eqx.field(static=True)
@@ -121,16 +136,15 @@ class Kernel(Movement):
 
     def ready(self, real: Real, area: Cells) -> Step:
         north, east = self._reach
-        kernel = jnp.pad(self.stencil(real)[: north + 1, : east + 1], (0, 1))
+        kernel = self.stencil(real)[: north + 1, : east + 1]
         if self.direct:
             gaps = np.abs(np.arange(self.shape[1])[:, None] - np.arange(self.shape[1]))
-            kernel = kernel[: north + 1, np.minimum(gaps, east + 1)]
+            kernel = jnp.pad(kernel, ((0, 0), (0, 1)))[:, np.minimum(gaps, east + 1)]
         else:
             rows, columns = (
-                np.minimum(np.minimum(np.arange(size), size - np.arange(size)), reach + 1)
-                for size, reach in zip(self._padded, self._reach, strict=True)
+                _cosines(size + reach, reach) for size, reach in zip(self.shape, self._reach, strict=True)
             )
-            kernel = jnp.fft.rfft2(kernel[rows][:, columns]).real
+            kernel = rows @ kernel @ columns.T
         weight, inside = area / area.max(), area > 0
         return Step(kernel, weight, inside / jnp.where(inside, self._convolve(kernel, weight), 1))
 
@@ -141,7 +155,7 @@ class Kernel(Movement):
         return step.rescale * self._convolve(step.kernel, later * step.weight)
 
     def rounding(self) -> float:
-        return 0.0 if self.direct else 1e-15
+        return 0.0 if self.direct else 1e-16
 
     @property
     def products(self) -> int:
@@ -152,17 +166,16 @@ class Kernel(Movement):
     def _reach(self) -> tuple[int, int]:
         return min(self.radius, self.shape[0] - 1), min(self.radius, self.shape[1] - 1)
 
-    @property
-    def _padded(self) -> tuple[int, int]:
-        rows, columns = (next_fast_len(int(size), real=True) for size in np.add(self.shape, self._reach))
-        return rows, columns
-
     def _convolve(self, kernel: Array, values: Cells) -> Cells:
-        grid, (rows, columns) = values.reshape(*values.shape[:-1], *self.shape), self.shape
+        grid, rows = values.reshape(*values.shape[:-1], *self.shape), self.shape[0]
         if not self.direct:
-            wide = jnp.fft.irfft2(jnp.fft.rfft2(grid, self._padded) * kernel, self._padded)
+            up, across = (
+                _waves(size + reach, size) for size, reach in zip(self.shape, self._reach, strict=True)
+            )
+            spectrum = jnp.einsum("uy,...yv->...uv", up, grid @ across.T) * kernel
+            moved = jnp.einsum("uy,...uv->...yv", up, spectrum) @ across
             # Not `maximum`, which at a tie passes on half the derivative of what rounding made zero.
-            return jnp.where(wide > 0, wide, 0)[..., :rows, :columns].reshape(values.shape)
+            return jnp.where(moved > 0, moved, 0).reshape(values.shape)
         north = self._reach[0]
         tall = jnp.pad(grid, [(0, 0)] * (grid.ndim - 2) + [(north, north), (0, 0)])
 
@@ -177,3 +190,17 @@ class Kernel(Movement):
         return jax.lax.scan(add, grid @ kernel[0], (jnp.arange(1, north + 1), kernel[1:]))[0].reshape(
             values.shape
         )
+
+
+def _waves(period: int, cells: int) -> Float[np.ndarray, "wave cell"]:
+    """Hartley's orthonormal basis, in which a kernel that is the same both ways is diagonal."""
+    phase = 2 * np.pi * (np.outer(range(period), range(cells)) % period) / period
+    return (np.cos(phase) + np.sin(phase)) / np.sqrt(period)
+
+
+def _cosines(period: int, reach: int) -> Float[np.ndarray, "wave offset"]:
+    """From one side of such a kernel to its diagonal."""
+    offsets = np.arange(reach + 1)
+    return np.cos(2 * np.pi * (np.outer(range(period), offsets) % period) / period) * (
+        np.minimum(offsets, 1) + 1
+    )

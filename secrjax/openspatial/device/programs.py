@@ -23,10 +23,19 @@ def gradient(core: OpenSpatialCore, values: Values) -> tuple[Array, Array]:
     return core.constant + value.sum(), slope.sum(axis=0)
 
 
-def along(core: OpenSpatialCore, values: Values, direction: Values) -> tuple[Array, Array, Array]:
-    """The log likelihood, its gradient, and its Hessian times `direction`."""
-    (value, slope), (_, curvature) = jax.jvp(partial(gradient, core), (values,), (direction,))
-    return value, slope, curvature
+def along(
+    core: OpenSpatialCore, values: Values, directions: Float[Array, "direction coefficient"]
+) -> tuple[Array, Array, Array]:
+    """The log likelihood, its gradient, and its Hessian times each direction."""
+
+    def one(direction: Values) -> tuple[Array, Array, Array]:
+        (value, slope), (_, curvature) = jax.jvp(partial(gradient, core), (values,), (direction,))
+        return value, slope, curvature
+
+    if len(directions) > 1:
+        return jax.vmap(one, out_axes=(None, None, 0))(directions)
+    value, slope, curvature = one(directions[0])
+    return value, slope, curvature[None]
 
 
 def census(core: OpenSpatialCore, values: Values) -> tuple[Float[Array, "batch class 5 session"], Array]:

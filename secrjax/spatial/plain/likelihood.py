@@ -88,7 +88,9 @@ class Exposure(eqx.Module):
         alone = (
             kernel.detector.log_term(hazard[found.pair], found.log_effort[:, None]) + remainder[found.pair]
         )
-        return block.by_animal(alone + kernel.detector.log_rivalry(total[found.setting]))
+        return block.by_animal(
+            alone + jnp.broadcast_to(kernel.detector.log_rivalry(total), total.shape)[found.setting]
+        )
 
 
 class Points(Exposure):
