@@ -2,7 +2,7 @@
 
 python benchmarks/least_cost.py [--fits N]
 
-There are two ways to have ten times the cells: finer ones, or more ground with more detectors. Either
+One survey has ten times the cells, being finer; another ten times the detectors, on more ground. Each
 makes ten times the pairs of a cell and a nearby detector. Run it on a quiet machine. Each survey is
 fitted N times and the last is timed; once the compilation cache is filled, 1 will do.
 """
@@ -17,7 +17,7 @@ import numpy as np
 import secrjax as sj
 
 GAP, BUFFER = 1500, 5000
-SURVEYS = {"base": (7, 290), "finer": (7, 290 / 10**0.5), "wider": (33, 290)}
+SURVEYS = {"base": (7, 290), "finer": (7, 290 / 10**0.5), "wider": (22, 290)}
 """Detectors along a side, and the spacing of the cells."""
 MODEL = sj.Model("noneuc ~ cover + slope", distance="least-cost")
 TRUTH = {"D": 0.004, "g0": 0.2, "sigma": 1300, "coefficients": {"noneuc": [0.7, 0.3]}}
