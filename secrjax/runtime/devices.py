@@ -38,7 +38,7 @@ class Compute:
             devices. A spatial likelihood is sharded over all the devices chosen.
         precision: "double", or "mixed" to search in float32 and finish in float64.
         memory_gb: the budget for a fit's own arrays; read it as `budget`.
-        full_sum: evaluate every detector at every cell, not just the nearby ones.
+        full_sum: evaluate every row of every detector at every cell, with no approximation.
         threads: how many cores to compute on; read it as `cores`.
         work: not an option, but the terms in one evaluation, once they are known. From then on it
             belongs to a problem, which goes on on the CPU if it moves to a machine without its device.
