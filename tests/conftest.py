@@ -25,7 +25,7 @@ SMOKE = (
     "io/surveys/test_round_trips.py",
     "io/tables",
     "report",
-    "results/test_saving.py::format_1",
+    "results/test_saving.py::every_format",
     "runtime/test_devices.py",
     "runtime/test_disk.py",
     "runtime/test_programs.py",

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from dataclasses import fields
 from pathlib import Path
 
 import jax.numpy as jnp
@@ -10,9 +11,10 @@ import pandas as pd
 import pytest
 
 import secrjax as sj
+from secrjax.results.schema import KINDS
 from tests.surveys import grid_fit
 
-FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def rewritten(path, change):
@@ -40,14 +42,30 @@ def test_a_loaded_fit_does_all_that_a_fresh_one_does(saved):
     assert sj.lr_test(grid_fit(), loaded)["df"] == 1
 
 
-@pytest.mark.parametrize("name", ["spatial", "smooth", "closed", "cjs"])
-def test_files_of_format_1_open_with_their_results(name):
-    fit, expected = sj.load(FIXTURES / f"{name}.fit"), json.loads((FIXTURES / f"{name}.json").read_text())
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("format-*/*.fit")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
+def test_files_of_every_format_open_with_their_results(path):
+    fit, expected = sj.load(path), json.loads((FIXTURES / "format-1" / f"{path.stem}.json").read_text())
     table = fit.predict()
+    if path.stem == "spatial":  # its D was recorded at this distance, which is not the mask's mean
+        table = pd.concat([fit.predict({"d.to.shore": 91.62983425414365}).loc[["D"]], table.drop("D")])
     np.testing.assert_allclose(table[["estimate", "se"]], expected["real"], rtol=1e-6)
     mask = {"mask": fit.mask} if fit.model.family == "spatial" else {}
     evaluated = sj.likelihood(fit.data, fit.model, **mask)(fit.coefficients["estimate"])
     assert (fit.loglik, evaluated) == pytest.approx((expected["loglik"],) * 2, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_the_schema_saves_every_field_of_its_kind(name):
+    kind = KINDS[name]
+    assert {one.name for one in fields(kind.of) if one.init} == set(kind.keys.split())
+
+
+def test_a_key_that_data_do_not_use_is_not_written_and_one_unknown_is_refused(saved):
+    assert '"intervals"' not in zipfile.ZipFile(saved).read("fit.json").decode()
+    with pytest.raises(sj.DataError, match="its mask is from a newer secrjax"):
+        sj.load(rewritten(saved, lambda text: text.replace('"spacing":', '"depth": 3, "spacing":')))
 
 
 def test_a_damaged_or_newer_file_gets_a_clear_error(saved):
