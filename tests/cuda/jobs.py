@@ -24,10 +24,7 @@ from tests.spatial.detectors import layouts
 
 
 class Job(NamedTuple):
-    """`data()` gives the data, or the data and a mask. `until` names a program to compile and not run.
-
-    A job that is `rerouted` has programs that must ask the host for shortest paths as they run.
-    """
+    """`data()` gives the data, or the data and a mask. `until` names a program to compile and not run."""
 
     data: Callable[[], Any]
     model: sj.Model
@@ -35,7 +32,6 @@ class Job(NamedTuple):
     memory_gb: float = 4.0
     devices: int = 1
     until: str | None = None
-    rerouted: bool = False
 
 
 @cache
@@ -200,7 +196,6 @@ JOBS = {
         "in-habitat": Job(
             partial(grid, "proximity"), Model(distance="least-cost"), (bootstrap, users_own_jit)
         ),
-        "rerouted": Job(grid, Model("noneuc ~ x", distance="least-cost"), (by_animal,), rerouted=True),
     },
     "closed": {
         "full": Job(CLOSED, Model("p ~ b", family="closed"), (results, bootstrap, posterior)),
@@ -241,3 +236,6 @@ JOBS = {
 
 HOST_ONLY = set()
 """Functions that `source.py` takes for a device's, but that no program traces."""
+
+# These ask the host for shortest paths as they run, and JAX lowers such a call only where a card is present.
+HOST_ONLY |= {f"spatial/model/landscape/expansion.py: {name}" for name in ("Rerouted.at", "_from_host")}

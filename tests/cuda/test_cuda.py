@@ -49,13 +49,12 @@ def test_the_programs_of_a_job_compile_and_keep_to_the_budget(name, compiler):
     new = compiler.compiled[known:]
     for one in new:
         print(f"{one.name:32}{one.seconds:6.1f} s{one.memory / 2**20:10.1f} MB")
-    faults = [f"{one.name} {fault}" for one in {*new, *compiler.called} for fault in one.faults]
-    assert [one for one in faults if not (job.rerouted and one.endswith("calls back to the host"))] == []
+    assert [f"{one.name} {fault}" for one in {*new, *compiler.called} for fault in one.faults] == []
     assert {
         one.name: one.memory for one in compiler.called if one.memory > job.memory_gb * BYTES_PER_GB
     } == {}
     assert compiler.called
-    if job.devices == 1 and not (callable(job.model.detectfn) or job.rerouted):
+    if job.devices == 1 and not callable(job.model.detectfn):
         # A static field that `runtime/identity.py` cannot describe would keep a program off the disk.
         assert [one.name for one in new if not one.storable and "users_own" not in one.name] == []
     assert job.until in {None, *(one.name for one in compiler.called)}
