@@ -157,4 +157,7 @@ class PlainCore(SpatialCore):
         # Derivatives keep one block's arrays at a time.
         several = len(self.blocks.ground) > 1
         logs = jax.lax.map(jax.checkpoint(integrals) if several else integrals, self.blocks)
-        return self.targets.at[self.blocks.target].add(jnp.where(self.blocks.target > 0, logs, 0))
+        # In a batch of replicates, animals and targets are padded to lengths of their own.
+        slots = min(logs.shape[1], self.blocks.target.shape[1])
+        target = self.blocks.target[:, :slots]
+        return self.targets.at[target].add(jnp.where(target > 0, logs[:, :slots], 0))
