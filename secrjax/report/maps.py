@@ -152,9 +152,9 @@ def home_range(
     ax: Axes | None = None,
 ) -> Axes:
     """The use of each cell by an animal centred at `(x, y)`, which a star marks."""
-    ax = _of_a_fit(fit, "home_range", variable, session, group, ax, centre)
+    ax, centre = _of_a_fit(fit, "home_range", variable, session, group, ax, centre), np.ravel(centre)
     ax.scatter(
-        *np.ravel(centre), marker="*", s=90, color=ORANGE, edgecolors="white", linewidths=0.5, zorder=4
+        centre[0], centre[1], marker="*", s=90, color=ORANGE, edgecolors="white", linewidths=0.5, zorder=4
     )
     return ax
 

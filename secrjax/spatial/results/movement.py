@@ -119,11 +119,11 @@ def _spread(
 ) -> Moved:
     """The sum over the surface's cells of their animals times the `curve` at their distance, by cell."""
     cells, count = engine.surfaces[surface], len(terrain.cells)
-    masses = cells.area[:, None] * np.exp(cells.design @ moved(values)[: cells.design.shape[1]])
+    masses: Any = cells.area[:, None] * np.exp(cells.design @ moved(values)[: cells.design.shape[1]])
     mass, mass_slope = with_jacobian(masses)
     height, height_slope = with_jacobian(curve)
     beyond = np.cumsum((height * ladder * np.gradient(ladder))[::-1])[::-1]
-    limit = ladder[min(np.count_nonzero(beyond > _NEGLIGIBLE_USE * beyond[0]), _RUNGS - 2)]
+    limit = ladder[min(int(np.sum(beyond > _NEGLIGIBLE_USE * beyond[0])), _RUNGS - 2)]
     steepness = np.diff(height) / np.diff(ladder)
     total, slope = np.zeros(count), np.zeros((count, len(values)))
     own = np.arange(count) if terrain.cells is terrain.habitat else terrain.nearest(cells.xy)

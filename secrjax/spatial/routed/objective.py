@@ -55,7 +55,8 @@ class Routed(Objective):
         self._target: Any = packed.pieces.target
         self._all = np.array([0, len(packed.groups)])
         # A session's level of density and a class's weight enter no integral.
-        self._unit, inner = np.eye(design.parameters.size), design.detection.matrix.any(axis=(0, 1))
+        self._unit = np.eye(design.parameters.size)
+        inner: Any = design.detection.matrix.any(axis=(0, 1))
         inner[: self._planner.grounds.design.shape[1]] = inner[self._landscape.columns] = True
         self._inner = np.flatnonzero(inner)
         self._programs: dict[Any, Program] = {}
@@ -122,7 +123,7 @@ class Routed(Objective):
 
     def _evaluate(self, values: Vector, distances: Held) -> _Evaluation:
         core, target, count = replace(self._core, distances=distances), self._target, self._count
-        edges = np.linspace(*self._all, self._threads + 1).astype(int)
+        edges = np.linspace(0, self._all[1], self._threads + 1).astype(int)
         spans = np.column_stack([edges[:-1], edges[1:]])
         with ThreadPoolExecutor(self._threads) as pool:
 

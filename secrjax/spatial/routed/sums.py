@@ -56,7 +56,7 @@ class Sums:
         """One for each tile that has a `near` detector; for all, if density alone is to be summed too."""
         for tile in np.flatnonzero(near.any(axis=0) | with_mass).tolist():
             animals = np.flatnonzero(kept[:, tile])
-            sums = self.rivals[animals].any(axis=0)
+            sums: Any = self.rivals[animals].any(axis=0)
             sums[0] = sums[self.own[animals]] = True
             yield Part(
                 self,

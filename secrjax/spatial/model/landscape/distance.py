@@ -93,7 +93,8 @@ class Landscape(Distance):
             ways = [(self._sessions[one].traps.xy.tobytes(), *named[one : one + 1]) for one in session]
         keys: dict[Any, int] = {}
         self.apart = [
-            keys.setdefault((way, masks[one]), len(keys)) for way, one in zip(ways, session, strict=True)
+            keys.setdefault((way, masks[one]), len(keys))
+            for way, one in zip(ways, session.tolist(), strict=True)
         ]
         self._session_of_stratum = session
 
