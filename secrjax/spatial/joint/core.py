@@ -84,9 +84,7 @@ class JointCore(PlainCore):
         total = assembly.log_likelihood(logs, values)
         if blocks.marked is not None:
             total += assembly.count @ self.unconditioned(logs)
-        if self.undetected is not None:
-            log_class = jax.nn.log_softmax(assembly.logits @ values + assembly.logit_offset)
-            total += self.undetected.log_likelihood(logs, log_class)
+        total += self.of_collars(logs, values)
         if blocks.counts is None:
             return total
 
@@ -98,6 +96,12 @@ class JointCore(PlainCore):
         if sessions == 1:
             return total + counted(jnp.array(0))
         return total + jax.lax.map(jax.checkpoint(counted), jnp.arange(sessions)).sum()
+
+    def of_collars(self, logs: Float[Array, " target"], values: Values) -> Float[Array, ""]:
+        if self.undetected is None:
+            return jnp.zeros((), logs.dtype)
+        log_class = jax.nn.log_softmax(self.assembly.logits @ values + self.assembly.logit_offset)
+        return self.undetected.log_likelihood(logs, log_class)
 
     def expected(self, number: Array, logs: Float[Array, " target"], values: Values) -> Expected:
         assembly, block = self.assembly, self._block(number)

@@ -2,33 +2,42 @@
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 import jax
 import numpy as np
+from scipy.spatial import KDTree
 
 from secrjax.data.sightings import MARKING, UNRESOLVED, lists_marks
 from secrjax.data.telemetry import fixes_by_collar
 from secrjax.design.parameters import Vector
 from secrjax.design.rows import Indices
+from secrjax.runtime.programs import run
 from secrjax.runtime.shapes import padded
 from secrjax.spatial.detectors.engine import AssortedEngine
 from secrjax.spatial.detectors.exposure import Assortment
+from secrjax.spatial.detectors.objective import OneProgram
 from secrjax.spatial.joint.collars import Collars, collars_of, spreads
 from secrjax.spatial.joint.core import Expected, JointBlock, JointCore, Marked, Resighted, expected_counts
 from secrjax.spatial.joint.design import BINARY_EFFORT, ROLE, JointDesign
+from secrjax.spatial.joint.padding import roomy
 from secrjax.spatial.joint.suitable import RANGE_POWERS
 from secrjax.spatial.joint.tallies import count_stages, counts_of
 from secrjax.spatial.model.catch import Catch, Cohort
 from secrjax.spatial.model.density import Surface
 from secrjax.spatial.model.detection_rows import Layout
+from secrjax.spatial.model.distances import Euclidean
 from secrjax.spatial.model.numerics import LOG_ZERO
 from secrjax.spatial.plain.likelihood import Block, Exposure, PlainCore, Points
 from secrjax.spatial.terms.assembly import FIRST_HISTORY, MASS, Assembly
 from secrjax.spatial.terms.counts import Counts
+from secrjax.spatial.terms.engine import Floats
 from secrjax.spatial.terms.fixes import Fixes, Undetected
 from secrjax.spatial.terms.identification import Identification
+
+WORTH_MERGING = 2e6
+"""The size above which a second program, for merged cells or for tiles, repays itself."""
 
 
 class JointEngine(AssortedEngine):
@@ -58,7 +67,40 @@ class JointEngine(AssortedEngine):
         return jax.tree.map(lambda stack: stack[session], cast(JointBlock, self.core(None).blocks).counts)
 
     def expected(self, session: int, values: Vector) -> Expected:
-        return self._run(expected_counts, np.array(session), values)
+        device = self.design.compute.local_device
+        return run(expected_counts, roomy(self.core(None)), np.array(session), values, device=device)
+
+    def core(self, near: Floats | None) -> JointCore:
+        return cast(JointCore, super().core(near))
+
+    def objective(self, near: Vector) -> OneProgram:
+        core, device = self.core(near[None]), self.design.compute.local_device
+        if self._objective is None:
+            self._objective = OneProgram(roomy(core), len(near), device, partial(self._holds, self.rule))
+        return self._objective
+
+    def logs(self, values: Vector) -> Vector:
+        return super().logs(values)[: len(self._core.targets)]
+
+    @property
+    def size(self) -> int:
+        """Cells times detectors and detections."""
+        pairs = zip(self.data.sessions, self.design.masks, strict=True)
+        return sum((len(one.traps) + len(one.detections)) * len(mask) for one, mask in pairs)
+
+    def merged(self, sigma: float) -> "JointEngine | None":
+        """On cells that are merged until they are nearly `sigma` wide, where that saves much."""
+        factor = int(sigma / max(surface.spacing for surface in self.surfaces))
+        if (
+            factor < 2
+            or self.size < WORTH_MERGING
+            or self.searches
+            or type(self.design.distance) is not Euclidean
+        ):
+            return None
+        other = JointEngine(self.catch, [one.coarsened(factor) for one in self.surfaces], self.form)
+        other.c_hat = self.c_hat
+        return other
 
     def exposure(self, layout: Layout, surface: Surface) -> Exposure:
         exposure = cast(Assortment, super().exposure(layout, surface))
@@ -157,7 +199,11 @@ class JointEngine(AssortedEngine):
             stages = max(map(count_stages, design.roles))
             parts["counts"] = counts_of(sightings, layout, pair, setting @ block.effort, stages, self.c_hat)
         if design.alone:
-            share = design.marked_where[session]
+            share, cells = design.marked_where[session], self.surfaces[cohort.surface].xy
+            if len(cells) != len(share):
+                share = np.bincount(
+                    KDTree(cells).query(design.masks[session].xy)[1], share, len(cells)
+                ).astype(float)
             log_share = np.log(share, out=np.full(len(share), LOG_ZERO), where=share > 0)
             arrays: Any = log_share, share, member, np.array(lists_marks(sightings))
             parts["marked"] = Marked(*arrays)

@@ -1,7 +1,7 @@
 """A spatial model with sightings or fixes, as the inference sees it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -22,12 +22,14 @@ from secrjax.spatial.joint.design import JointDesign, labelled
 from secrjax.spatial.joint.dispersion import overdispersion
 from secrjax.spatial.joint.engine import JointEngine
 from secrjax.spatial.joint.simulate import JointSimulation, resample_collared
+from secrjax.spatial.joint.split import Split
 from secrjax.spatial.joint.start import above_the_marks, identified_only, sighting_start
 from secrjax.spatial.model.catch import Catch
 from secrjax.spatial.model.scopes import detection_scopes
 from secrjax.spatial.problem import SpatialProblem
 from secrjax.spatial.results.review import why_no_sigma
 from secrjax.spatial.terms.assembly import MASS
+from secrjax.spatial.terms.engine import Engine
 
 
 class JointProblem(SpatialProblem):
@@ -47,6 +49,7 @@ class JointProblem(SpatialProblem):
     ) -> None:
         super().__init__(_with_detections(data), model, compute, mask)
         self._first: Vector | None = None
+        self.split = Split.of(self.engine, self.sigma)
         if model.c_hat != "estimate":
             c_hat = model.c_hat
         elif c_hat is None:
@@ -96,6 +99,21 @@ class JointProblem(SpatialProblem):
     def starts(self, centre: Vector) -> list[Vector]:
         return super().starts(above_the_marks(self.engine, centre) if self.design.alone else centre)
 
+    def objective(self, near: Vector) -> Objective:
+        return self.split.objective(near) if self.split else super().objective(near)
+
+    @property
+    def _captures(self) -> Engine:
+        return self.split.tiled if self.split else self.engine
+
+    def rough_objective(self, near: Vector) -> Objective | None:
+        """Merged cells could hide the maxima of a mixture, or leave no room for unmarked animals."""
+        if self.split:
+            return self.split.rough_objective(near)
+        merged = None if self.design.classes.mixture else self.engine.merged(self.sigma)
+        rough = merged.objective(near) if merged else None
+        return rough if rough and np.isfinite(rough.value_and_gradient(near)[0]) else None
+
     def simulate(self, values: Vector, rng: np.random.Generator) -> Capthist:
         marks = self.engine.catch.count
         if self.design.alone:
@@ -117,8 +135,10 @@ class JointProblem(SpatialProblem):
             )
         return resample_collared(data, stratum, counts, rng)
 
-    def with_data(self, data: Capthist) -> SpatialProblem:
-        return super().with_data(_with_detections(data))
+    def with_data(self, data: Capthist) -> "JointProblem":
+        other = cast(JointProblem, super().with_data(_with_detections(data)))
+        other.split = self.split and Split(other.engine, self.split.tiled.with_catch(other.engine.catch))
+        return other
 
     def obstacle(self) -> str | None:
         """Fixes show how far animals range, unless they have a scale of their own."""

@@ -9,8 +9,10 @@ import pytest
 import secrjax as sj
 from secrjax.api.families import make_problem
 from secrjax.api.simulation import make_scenario
+from secrjax.data.telemetry import TELEMETRY_TYPES
 from secrjax.results.fit import solution_of
 from secrjax.runtime.devices import Compute
+from secrjax.spatial.joint import engine, split
 from secrjax.spatial.joint.dispersion import overdispersion
 from tests.spatial.joint.formulas import Literal
 
@@ -130,3 +132,26 @@ def test_the_fit_of_simulated_counts_passes_its_test_and_that_of_clumped_ones_fa
     clumped[0, 3] += 60
     data = sj.Capthist((replace(session, sightings=replace(session.sightings, unmarked=clumped)),))
     assert sj.fit(data, fit.model, mask=MASK, c_hat=fit.c_hat).goodness_of_fit(19, seed=1).p == 0.05
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "settings",
+    [
+        *({"occasions": 5, "collars": 9, "fixes": 5, "telemetry_type": one} for one in TELEMETRY_TYPES),
+        {"marking_occasions": [0] * 5, "marked": 25},
+    ],
+    ids=[*TELEMETRY_TYPES, "sightings"],
+)
+def test_tiles_and_merged_cells_reach_the_maximum_of_the_plain_likelihood(settings, monkeypatch):
+    traps = replace(TRAPS, detector="count")
+    mask = sj.make_mask(traps, buffer=90, spacing=8)
+    data = sj.simulate(traps, mask=mask, detectfn="HHN", sessions=2, seed=1, **TRUTH, **settings)
+    plain = sj.fit(data, "D ~ x", mask=mask, detectfn="HHN")
+    for module in (engine, split):
+        monkeypatch.setattr(module, "WORTH_MERGING", 0)
+    quick = sj.fit(data, "D ~ x", mask=mask, detectfn="HHN")
+    problem = solution_of(quick).problem
+    assert problem.split if "collars" in settings else problem.engine.merged(problem.sigma)
+    assert quick.loglik == pytest.approx(plain.loglik, abs=1e-4)
+    np.testing.assert_allclose(quick.coefficients, plain.coefficients, atol=1e-3)
