@@ -17,6 +17,7 @@ import secrjax as sj
 from secrjax.openspatial.device import programs
 from secrjax.runtime.programs import run
 from secrjax.spatial.detectors.extents import extents
+from secrjax.spatial.joint.split import Split
 from secrjax.spatial.model.detection_functions import DETECTION_FUNCTIONS, detection_function
 from secrjax.spatial.plain.engine import PlainEngine
 from tests.cuda.approximations import approximations
@@ -51,6 +52,20 @@ def searches():
 def sounds():
     mask = sj.make_mask(layouts.microphones(), 80, 10)
     return sj.simulate(layouts.microphones(), D=30, beta0=75, beta1=-0.5, sdS=3, mask=mask, seed=1), mask
+
+
+def joint(**settings):
+    traps = sj.make_grid(4, 4, 30, "proximity")
+    mask = sj.make_mask(traps, 80, 20)
+    return sj.simulate(
+        traps, mask=mask, detectfn="HHN", D=10, lambda0=0.3, sigma=25, seed=1, **settings
+    ), mask
+
+
+def beside_tiles(fit):
+    """Only a large survey is split so."""
+    problem, values = fit._problem, fit._estimate.values
+    Split(problem.engine, None).fixes.value_and_gradient(values)
 
 
 def histories(family, *formulas, occasions=4, **truth):
@@ -190,6 +205,17 @@ JOBS = {
     "spatial-open": {
         "spatial-js": Job(years, Model(family="spatial-js", likelihood="conditional"), (over_years,)),
         "spatial-cjs": Job(years, Model(family="spatial-cjs"), (every_move,)),
+    },
+    "joint": {
+        "mark-resight": Job(
+            partial(joint, marking_occasions=[1, 0, 0], pID=0.7, collars=5, fixes=3),
+            Model(c_hat="estimate"),
+            (by_animal,),
+        ),
+        "collars": Job(partial(joint, occasions=3, collars=5, fixes=3), Model(), (beside_tiles,)),
+        "sightings-alone": Job(
+            partial(joint, marking_occasions=[0, 0, 0], marked=20), Model(detectfn="HHN"), (by_animal,)
+        ),
     },
     "distance": {
         "least-cost": Job(grid, Model("noneuc ~ x", distance="least-cost"), (results, surfaces, movement)),
