@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from secrjax.data.detector_types import POLYGONS, SEARCHES, TYPES, Types, distinct_types, in_words
+from secrjax.data.detector_types import POLYGONS, SEARCHES, TYPES, distinct_types, in_words
 from secrjax.data.traps import SIGNALS_STAND_ALONE
 from secrjax.errors import DataError, choice
 from secrjax.io import options
@@ -48,7 +48,7 @@ class Detectors:
     def searched(self) -> bool:
         return self.first in SEARCHES
 
-    def by_session(self, sessions: list[str]) -> dict[str, Types | None]:
+    def by_session(self, sessions: list[str]) -> dict[str, str | tuple[str, ...] | None]:
         """None where the detectors keep their own type."""
         if not isinstance(self._given, Mapping):
             return dict.fromkeys(sessions, None if self._given is None else _checked(self._given))
@@ -57,7 +57,7 @@ class Detectors:
         }
 
 
-def _checked(given: Any) -> Types:
+def _checked(given: Any) -> str | tuple[str, ...]:
     if options.is_list(given) and len(given):
         return tuple(choice("detector", name, TYPES, DataError) for name in given)
     return choice("detector", given, TYPES, DataError)

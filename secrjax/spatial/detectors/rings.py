@@ -15,7 +15,7 @@ of neighbouring cells.
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre, polynomial
@@ -94,7 +94,7 @@ class Rings:
         def fill(detector: int, first: int) -> None:
             step = _PAIRS_AT_ONCE // TILE // len(self._outlines.edges[detector]) + 1
             for start in range(0, len(self._cells), step):
-                tiles = (one[start : start + step] for one in (self._cells, *self._spans[detector]))
+                tiles: Any = (one[start : start + step] for one in (self._cells, *self._spans[detector]))
                 tile, panel, own = self._weigh(detector, *tiles)
                 part = slice(first, first := first + len(own))
                 index[:, part], weights[part] = np.broadcast_arrays(detector, start + tile, panel), own

@@ -8,6 +8,7 @@ import math
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from secrjax.spatial.detectors.extents import extents
@@ -63,7 +64,7 @@ class Searched(eqx.Module):
             return block.by_animal(jnp.where(is_find, log_values - log_extent, 0))
         # Squared distances from an animal's finds sum to that from their mean, and their spread about it.
         weight = jnp.where(is_find, 0.5 / own[1] ** 2, 0)
-        total, moment = jnp.hsplit(block.by_animal(jnp.hstack([weight, weight * finds.xy.T])), [1])
+        total, moment = jnp.hsplit(block.by_animal(jnp.hstack([weight, weight * finds.xy.T])), np.array([1]))
         mean = moment / jnp.where(total > 0, total, 1)
         spread = ((finds.xy.T - mean[block.detections.animal]) ** 2).sum(axis=1, keepdims=True)
         constant = block.by_animal(jnp.where(is_find, jnp.log(own[0]) - log_extent - weight * spread, 0))
