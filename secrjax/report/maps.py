@@ -49,9 +49,19 @@ def captures(survey: Capthist | Traps, session: object = None, *, ax: Axes | Non
         totals = np.bincount(own.detections[:, 2], own.detections[:, 3], len(own.traps))[points]
         sizes = min(250, 18_000 / len(totals)) * totals / max(totals.max(), 1)
         label = f"detections (largest: {totals.max():g})"
-        ax.scatter(*own.traps.xy[points].T, s=sizes, color=BLUE, alpha=0.5, linewidths=0, label=label)
+        ax.scatter(
+            own.traps.xy[points, 0],
+            own.traps.xy[points, 1],
+            s=sizes,
+            color=BLUE,
+            alpha=0.5,
+            linewidths=0,
+            label=label,
+        )
     if own.positions is not None:
-        ax.scatter(*own.positions.T, s=7, color=BLUE, linewidths=0, label="find", zorder=4)
+        ax.scatter(
+            own.positions[:, 0], own.positions[:, 1], s=7, color=BLUE, linewidths=0, label="find", zorder=4
+        )
     _evidence(ax, own)
     return _legend(_detectors(ax, own.traps))
 
@@ -264,7 +274,12 @@ def _detectors(ax: Axes, traps: Traps, outlined: bool = False) -> Axes:
         style = {"marker": "o", "facecolors": "white", "edgecolors": "black", "linewidths": 0.3}
     if (points := _points(traps)).any():
         ax.scatter(
-            *traps.xy[points].T, s=size * (0.6 if outlined else 1), label="detector", zorder=3, **style
+            traps.xy[points, 0],
+            traps.xy[points, 1],
+            s=size * (0.6 if outlined else 1),
+            label="detector",
+            zorder=3,
+            **style,
         )
     if traps.shapes:
         _shapes(ax, traps, outlined)

@@ -12,7 +12,7 @@ _STRUCTURE = ("class", "dim", "names")
 _DERIVED = (
     "spacex spacey spacing area meanSD boundingbox type polygon poly.habitat inject.time sessionlabels seed "
     "detectpar detectfn popn cluster clustertrap centres polyID searchcell vertices out.attrs markocc "
-    "telemetrytype pdotmin"
+    "telemetrytype pdotmin npersession nocc"
 )
 _CHANGE_THE_MODEL = {
     "Tu": "sightings of unmarked animals",
