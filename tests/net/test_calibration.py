@@ -15,7 +15,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::secrjax.SecrjaxWarning"),
     pytest.mark.parametrize("name", [name for name, family in families().items() if family.truth]),
 ]
-SURVEYS, REPLICATES, TESTS = 200, 150, 40
+SURVEYS, REPLICATES, TESTS = 400, 150, 40
 
 
 def fit_of_survey(family, seed):
