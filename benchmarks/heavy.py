@@ -31,8 +31,8 @@ REPLICATES = 8
 
 @cache
 def weighed() -> sj.Capthist:
-    """About 350 small mammals on 196 traps. The heavier range farther."""
-    mass = pd.DataFrame({"mass": np.random.default_rng(1).normal(size=2000).round(3)})
+    """About 320 small mammals on 196 traps. The heavier range farther."""
+    mass = pd.DataFrame({"mass": np.random.default_rng(1).normal(size=1000).round(3)})
     return sj.simulate(
         sj.make_grid(14, 14, 30, "multi"),
         "g0 ~ mass",
@@ -40,7 +40,6 @@ def weighed() -> sj.Capthist:
         D=14,
         coefficients={"g0": [-1.7, -0.2], "sigma": [3.4, 0.2]},
         covariates=mass,
-        likelihood="conditional",
         occasions=5,
         seed=1,
     )
@@ -61,7 +60,7 @@ def daily() -> sj.Capthist:
 
 @cache
 def landscape() -> sj.Capthist:
-    """About 750 animals at 1,024 detectors, denser to the east."""
+    """About 570 animals at 1,024 detectors, denser to the east."""
     traps = sj.make_grid(32, 32, 1500, "proximity")
     truth: dict[str, Any] = {"coefficients": {"D": [-5.7, 0.5]}, "g0": 0.05, "sigma": 1500, "z": 6}
     mask = sj.make_mask(traps, 4500, 250)
