@@ -250,7 +250,6 @@ def checked_objective(planner: Planner, assembly: Assembly, aim: Aim, gradients:
     for _ in range(_MOST_PLANS):
         objective = Tiled(planner, assembly, planner.plan(aim), gradients=gradients)
         if objective.error(near) <= 0.7 * ERROR_BOUND:
-            planner.lessons.checked = True
             return objective
         errors = objective.errors(near)
         # A guess of the integrals that was too high is no reason for caution once they are known.

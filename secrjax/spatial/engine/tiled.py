@@ -33,6 +33,8 @@ WORTH_MERGING = 4e5
 """Cells times detectors and histories, above which a search on merged cells saves time."""
 WORTH_SINGLE = 5e7
 """Nanoseconds for a gradient on merged cells, above which they are summed in float32."""
+_ROOM_TO_FALL = 2.0
+"""For a log integral, around the values at which a core was planned."""
 _REBUILT = ("factored", "planner", "ground", "rough_ground", "_rough_planner")
 
 
@@ -86,14 +88,18 @@ class TiledEngine(Engine):
         return other
 
     def core(self, near: Floats | None) -> Core:
-        """Nodes are used only once an evaluation has checked them."""
+        """An evaluation first checks the nodes, and says how small the integrals are.
+
+        A replicate's are only guessed, as its maximum is checked afterwards.
+        """
         self._require_memory()
         aim = None if near is None else Aim(near, NARROW_MARGIN, self._radius, tighten=10)
-        plan = self.planner.plan(aim, tight=True)
-        if aim and plan.smoothed and not self.lessons.checked:
-            self.objective(aim.near[0])
-            plan = self.planner.plan(aim, tight=True)
-        return self._core(plan)
+        if aim and not (self.exact or self.replicate):
+            objective = self.objective(aim.near[0])
+            if np.isfinite(objective.value(aim.near[0])):
+                known = objective.known(aim.near[0])
+                aim = aim._replace(known=known._replace(logs=known.logs - _ROOM_TO_FALL))
+        return self._core(self.planner.plan(aim, tight=True))
 
     def objective(self, near: Vector) -> Tiled:
         if self._latest is None or not self._latest.holds_at(near):

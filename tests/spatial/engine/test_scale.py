@@ -107,3 +107,12 @@ def test_the_layout_for_a_gpu_gives_the_same_fit(as_on_a_gpu):
     fit = sj.fit(survey, "D ~ x", mask=mask)
     assert fit._problem.objective(fit._estimate.values).plan.batch > 1
     np.testing.assert_allclose(fit.coefficients, as_on_a_gpu.coefficients, atol=1e-8)
+
+
+def test_a_likelihood_near_some_values_is_right_there_for_very_long_histories():
+    """Their bounds are so loose that a guess from them would leave out where the animals live."""
+    traps = sj.make_grid(24, 3, 50, "count")
+    survey = sj.simulate(traps, D=3, lambda0=2, sigma=25, occasions=40, detectfn="HHN", seed=1)
+    options, at = {"mask": sj.make_mask(survey, 120, 4), "detectfn": "HHN"}, [1.1, 0.7, 3.2]
+    near, full = sj.likelihood(survey, near=at, **options), sj.likelihood(survey, **options)
+    assert near(at) == pytest.approx(full(at), abs=1e-4)

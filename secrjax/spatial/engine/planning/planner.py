@@ -73,7 +73,7 @@ class Lessons:
     `shapes` have been compiled, and those `bought` have a program for the gradient too. `caution` is how
     much tighter each approximation had to be made. `side` is that of the squares: 0 for none, None until it
     is chosen. `skeletons` are by group, with their aims. The model is `admitted` once it is known to fit in
-    memory, and `checked` once an evaluation has passed.
+    memory.
     """
 
     shapes: list[Shape] = field(default_factory=list)
@@ -81,7 +81,6 @@ class Lessons:
     caution: Errors = _NO_CAUTION
     side: int | None = None
     admitted: bool = False
-    checked: bool = False
     skeletons: dict[int, tuple[Any, Any, Skeleton]] = field(default_factory=dict)
 
     def copy(self) -> "Lessons":
