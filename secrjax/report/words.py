@@ -158,7 +158,7 @@ def methods(results: Results) -> str:
         )
     sentences.append(
         "Models were fitted by maximum likelihood, with derivatives by automatic differentiation. Standard "
-        "errors come from the observed information matrix and the delta method; intervals are Wald intervals "
+        "errors come from the exact information matrix and the delta method; intervals are Wald intervals "
         "on the link scale"
         + (
             ", except that those of N under the full closed likelihood are profile intervals."

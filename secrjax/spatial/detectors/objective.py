@@ -13,17 +13,11 @@ from secrjax.runtime.programs import Program, place
 from secrjax.spatial.plain.likelihood import PlainCore
 from secrjax.spatial.terms.engine import Floats
 
-WORTH_A_HESSIAN = 1e8
-"""Coefficients times the numbers in an evaluation, above which a Hessian's own program repays compiling."""
-_STEP = 4e-6
-"""In working coefficients. It balances rounding against curvature, and leaves nine digits."""
-
 
 class OneProgram(Objective):
-    """The value, the gradient and the integrals come from one program.
+    """The value, the gradient and the integrals come from one program, and the Hessian from another.
 
-    A small model's Hessian is by central differences of that exact gradient. `fine_enough` says whether
-    the core's quadrature holds at some values.
+    `fine_enough` says whether the core's quadrature holds at some values.
     """
 
     def __init__(
@@ -31,9 +25,7 @@ class OneProgram(Objective):
     ) -> None:
         self._core, self._fine_enough = place(core, device), fine_enough
         self._gradient = Program(_logs_and_gradient, self._core, np.zeros(size), device=device)
-        self._hessian = None
-        if size * _numbers(core) > WORTH_A_HESSIAN:
-            self._hessian = Program(hessian_by_column, self._core, np.zeros(size), device=device)
+        self._hessian = Program(hessian_by_column, self._core, np.zeros(size), device=device)
 
     def logs(self, values: Vector) -> Vector:
         return self._gradient(self._core, values)[0][1]
@@ -43,21 +35,10 @@ class OneProgram(Objective):
         return float(value), gradient
 
     def hessian(self, values: Vector) -> Floats:
-        if self._hessian:
-            return self._hessian(self._core, values)
-        steps = _STEP * np.eye(len(values))
-        slopes = [self.value_and_gradient(at)[1] for at in (*(values + steps), *(values - steps))]
-        columns = np.subtract(*np.reshape(slopes, (2, *steps.shape))) / (2 * _STEP)
-        return (columns + columns.T) / 2
+        return self._hessian(self._core, values)
 
     def holds_at(self, values: Vector) -> bool:
         return self._fine_enough(values)
-
-
-def _numbers(core: PlainCore) -> int:
-    blocks = core.blocks
-    rows = blocks.detector.size + blocks.target.size + blocks.detections.pair.size
-    return rows * core.grounds.area.shape[1] + sum(one.size for one in jax.tree.leaves(core.grounds)) // 4
 
 
 def _logs_and_gradient(core: PlainCore, values: Array) -> tuple[tuple[Array, Array], Array]:
