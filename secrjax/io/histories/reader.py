@@ -22,11 +22,11 @@ from secrjax.io.histories.mark import MOST_ANIMALS, read_with_gaps
 from secrjax.io.histories.tag_lists import from_captures
 from secrjax.io.histories.unsampled import DOT, PARTLY, without_occasions
 from secrjax.io.problems import Problems, counted, doubt, omit
-from secrjax.io.surveys.capture_rows import marked_rows
+from secrjax.io.surveys.captures.rows import marked_rows
 from secrjax.io.surveys.left_out import other_species
 from secrjax.io.surveys.lookalikes import doubt_animal_columns
-from secrjax.io.surveys.occasions import enter_dates
 from secrjax.io.surveys.period_covariates import period_covariates
+from secrjax.io.surveys.sessions.occasions import enter_dates
 from secrjax.io.tables.covariates import as_covariates, name_columns, one_case
 from secrjax.io.tables.dates import header_dates
 from secrjax.io.tables.numbers import to_numbers

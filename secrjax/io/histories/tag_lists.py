@@ -10,9 +10,9 @@ from secrjax.data.histories import Histories
 from secrjax.data.limits import MOST_HISTORY_ENTRIES
 from secrjax.errors import LimitError, listing
 from secrjax.io.problems import Problems, counted, doubt, omit
-from secrjax.io.surveys.capture_rows import Records, marked_rows, read_records
+from secrjax.io.surveys.captures.rows import Records, marked_rows, read_records
 from secrjax.io.surveys.left_out import NO_CAPTURE
-from secrjax.io.surveys.occasions import Schedule, enter_dates, number_occasions, schedules
+from secrjax.io.surveys.sessions.occasions import Schedule, enter_dates, number_occasions, schedules
 from secrjax.io.tables.covariates import is_missing, one_case
 from secrjax.io.tables.table import Table, mapped
 

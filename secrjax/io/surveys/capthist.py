@@ -17,22 +17,22 @@ from secrjax.io import options, suffixes
 from secrjax.io.gis.coordinates import Projection
 from secrjax.io.options import Style
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.surveys.all_sessions import build_sessions
-from secrjax.io.surveys.capture_files import CaptureFiles, capture_schema, load_captures
-from secrjax.io.surveys.capture_rows import Records, read_records
-from secrjax.io.surveys.detector_keyword import Detectors
-from secrjax.io.surveys.effort_sources import deploy, give_usage, load_deployments
+from secrjax.io.surveys.captures.files import CaptureFiles, capture_schema, load_captures
+from secrjax.io.surveys.captures.rows import Records, read_records
 from secrjax.io.surveys.joint.evidence import Evidence
 from secrjax.io.surveys.left_out import NO_CAPTURE
-from secrjax.io.surveys.matching import assign_layouts, read_layouts
-from secrjax.io.surveys.occasions import schedules
 from secrjax.io.surveys.period_covariates import period_covariates
 from secrjax.io.surveys.programs.camtrap_dp import Wanted, camtrap_tables
 from secrjax.io.surveys.programs.camtrap_package import find_package
 from secrjax.io.surveys.searches.shape_files import gathered
-from secrjax.io.surveys.seasons import share_out
-from secrjax.io.surveys.trap_files import EVERY_SESSION, R_TRAPS, Layout, LayoutReader
-from secrjax.io.surveys.zero_effort import policy
+from secrjax.io.surveys.sessions.all_sessions import build_sessions
+from secrjax.io.surveys.sessions.effort_sources import deploy, give_usage, load_deployments
+from secrjax.io.surveys.sessions.matching import assign_layouts, read_layouts
+from secrjax.io.surveys.sessions.occasions import schedules
+from secrjax.io.surveys.sessions.seasons import share_out
+from secrjax.io.surveys.sessions.zero_effort import policy
+from secrjax.io.surveys.traps.detector_keyword import Detectors
+from secrjax.io.surveys.traps.files import EVERY_SESSION, R_TRAPS, Layout, LayoutReader
 from secrjax.io.tables.parts import in_parts
 from secrjax.io.tables.sources import Source, source_names
 from secrjax.io.tables.table import Table

@@ -10,13 +10,13 @@ from secrjax.data.detector_types import SEARCHES, distinct_types
 from secrjax.errors import DataError, choice
 from secrjax.io import options, suffixes
 from secrjax.io.problems import Problems
-from secrjax.io.surveys.capture_rows import FINDS
+from secrjax.io.surveys.captures.rows import FINDS
 from secrjax.io.surveys.programs.camtrap_dp import without_pictures
 from secrjax.io.surveys.programs.oscr import frame_sessions
 from secrjax.io.surveys.programs.secr import enter_sessions, r_captures, r_traps
 from secrjax.io.surveys.programs.secr_evidence import Attached
 from secrjax.io.surveys.searches.shape_files import SHAPE_NAMES
-from secrjax.io.surveys.trap_files import EVERY_SESSION, Layout, LayoutReader
+from secrjax.io.surveys.traps.files import EVERY_SESSION, Layout, LayoutReader
 from secrjax.io.tables.parts import in_parts, sheet_of
 from secrjax.io.tables.r_values import r_sessions
 from secrjax.io.tables.rfiles import is_r_file, r_object

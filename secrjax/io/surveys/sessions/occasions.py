@@ -12,9 +12,9 @@ from secrjax.data.traps import Traps
 from secrjax.errors import DataError, LimitError
 from secrjax.io import account, options
 from secrjax.io.problems import Problems, counted, doubt
-from secrjax.io.surveys.capture_rows import Records
+from secrjax.io.surveys.captures.rows import Records
 from secrjax.io.surveys.effort.deployments import effort
-from secrjax.io.surveys.trap_files import Layout
+from secrjax.io.surveys.traps.files import Layout
 from secrjax.io.tables.covariates import is_missing
 from secrjax.io.tables.dates import date_text, moment_text, occasion_of, start_moment
 from secrjax.io.zones import Clock

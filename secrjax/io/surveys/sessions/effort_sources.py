@@ -12,9 +12,9 @@ from secrjax.io.problems import Problems, doubt
 from secrjax.io.surveys.effort.deployments import DEPLOYMENTS, read_periods, with_period_roles
 from secrjax.io.surveys.effort.matrix import USAGE, read_matrix
 from secrjax.io.surveys.lookalikes import doubt_detector_columns
-from secrjax.io.surveys.matching import match_files
-from secrjax.io.surveys.one_session import find_detectors
-from secrjax.io.surveys.trap_files import EVERY_SESSION, Layout
+from secrjax.io.surveys.sessions.matching import match_files
+from secrjax.io.surveys.sessions.one_session import find_detectors
+from secrjax.io.surveys.traps.files import EVERY_SESSION, Layout
 from secrjax.io.tables.parts import in_parts
 from secrjax.io.tables.sources import load_table, source_names
 from secrjax.io.tables.table import Table

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from secrjax.io import account
 from secrjax.io.problems import counted, doubt
-from secrjax.io.surveys.capture_rows import Records
-from secrjax.io.surveys.trap_files import Layout
+from secrjax.io.surveys.captures.rows import Records
+from secrjax.io.surveys.traps.files import Layout
 
 _ELSEWHERE = 1e9  # days: further than any date
 

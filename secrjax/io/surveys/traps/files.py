@@ -15,7 +15,6 @@ from secrjax.errors import DataError, listing
 from secrjax.io import account, options
 from secrjax.io.gis.coordinates import Projection, check_scale, other_unit
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.surveys.detector_keyword import Detectors
 from secrjax.io.surveys.effort.calendar import Calendar, in_season
 from secrjax.io.surveys.effort.columns import split_spare
 from secrjax.io.surveys.effort.deployments import Periods, read_periods, with_period_roles
@@ -24,8 +23,9 @@ from secrjax.io.surveys.lookalikes import doubt_detector_columns
 from secrjax.io.surveys.programs.secr import r_traps
 from secrjax.io.surveys.searches import shape_files
 from secrjax.io.surveys.searches.finds import Placing
-from secrjax.io.surveys.stations import doubt_later_rows, one_row_each
-from secrjax.io.surveys.trap_covariates import detector_covariates, present_columns, varying_columns
+from secrjax.io.surveys.traps.covariates import detector_covariates, present_columns, varying_columns
+from secrjax.io.surveys.traps.detector_keyword import Detectors
+from secrjax.io.surveys.traps.stations import doubt_later_rows, one_row_each
 from secrjax.io.tables.covariates import name_columns
 from secrjax.io.tables.numbers import required_numbers, to_numbers
 from secrjax.io.tables.parts import sheet_of

@@ -9,9 +9,9 @@ from secrjax.data.capthist import Session
 from secrjax.data.traps import Traps
 from secrjax.io import account
 from secrjax.io.problems import Problems, counted, doubt
-from secrjax.io.surveys import zero_effort
-from secrjax.io.surveys.capture_rows import Records
-from secrjax.io.surveys.occasions import (
+from secrjax.io.surveys.captures.rows import Records
+from secrjax.io.surveys.sessions import zero_effort
+from secrjax.io.surveys.sessions.occasions import (
     Schedule,
     count_occasions,
     enter_dates,
@@ -20,9 +20,9 @@ from secrjax.io.surveys.occasions import (
     scheduled_traps,
     with_start,
 )
-from secrjax.io.surveys.one_session import build_session
-from secrjax.io.surveys.shared_grids import doubt_shared_grids
-from secrjax.io.surveys.trap_files import Layout
+from secrjax.io.surveys.sessions.one_session import build_session
+from secrjax.io.surveys.sessions.shared_grids import doubt_shared_grids
+from secrjax.io.surveys.traps.files import Layout
 from secrjax.io.tables.dates import moment_text
 
 

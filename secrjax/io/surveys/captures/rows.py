@@ -12,10 +12,10 @@ from secrjax.data.columns import sorted_labels
 from secrjax.data.limits import MOST_COUNT, MOST_OCCASIONS
 from secrjax.errors import DataError, listing
 from secrjax.io.problems import Problems, doubt
+from secrjax.io.surveys.captures.signals import read_signals
 from secrjax.io.surveys.effort.usage import TRUTH
 from secrjax.io.surveys.left_out import marks_no_capture, other_species, unidentified, without_id
 from secrjax.io.surveys.lookalikes import doubt_animal_columns
-from secrjax.io.surveys.signals import read_signals
 from secrjax.io.tables.covariates import (
     by_animal,
     enter_covariates,

@@ -9,8 +9,8 @@ from secrjax.data.columns import label, sorted_labels
 from secrjax.errors import DataError, listing, suggestion
 from secrjax.io import options
 from secrjax.io.problems import Problems, doubt
-from secrjax.io.surveys.capture_rows import Records
-from secrjax.io.surveys.trap_files import EVERY_SESSION, Layout, LayoutReader
+from secrjax.io.surveys.captures.rows import Records
+from secrjax.io.surveys.traps.files import EVERY_SESSION, Layout, LayoutReader
 from secrjax.io.tables.parts import sheet_of
 from secrjax.io.tables.sources import is_path, source_names
 

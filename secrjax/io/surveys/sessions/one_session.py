@@ -12,12 +12,12 @@ from secrjax.data.traps import Traps
 from secrjax.errors import DataError, suggestion
 from secrjax.io.gis.coordinates import nearest_gap
 from secrjax.io.problems import Problems, counted, doubt
-from secrjax.io.surveys import zero_effort
-from secrjax.io.surveys.capture_rows import FINDS, Records
-from secrjax.io.surveys.occasions import Schedule, sampled_span
-from secrjax.io.surveys.repeats import Visits
-from secrjax.io.surveys.signals import loud_enough
-from secrjax.io.surveys.trap_files import Layout
+from secrjax.io.surveys.captures.rows import FINDS, Records
+from secrjax.io.surveys.captures.signals import loud_enough
+from secrjax.io.surveys.sessions import zero_effort
+from secrjax.io.surveys.sessions.occasions import Schedule, sampled_span
+from secrjax.io.surveys.sessions.repeats import Visits
+from secrjax.io.surveys.traps.files import Layout
 from secrjax.io.tables.covariates import is_missing
 from secrjax.io.tables.table import Cells, mapped
 

@@ -1,0 +1,1 @@
+"""The files of captures, and their rows."""

@@ -1,0 +1,1 @@
+"""Captures and detectors put together into sessions and occasions."""
