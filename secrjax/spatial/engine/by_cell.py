@@ -13,7 +13,8 @@ from secrjax.design.rows import Indices
 from secrjax.runtime.shapes import bucket, padded
 from secrjax.spatial.engine.device import passes
 from secrjax.spatial.engine.objective import by_target, point_of
-from secrjax.spatial.engine.planning.planner import Aim, Planner
+from secrjax.spatial.engine.planning.aims import Aim
+from secrjax.spatial.engine.planning.planner import Planner
 from secrjax.spatial.engine.workers import Workers
 from secrjax.spatial.terms.engine import TIE, Floats, Piece
 
@@ -46,7 +47,8 @@ class ByCell:
         tiles = np.unique(plan.items[:, 0])
         real = self._cells[tiles] >= 0
         cells, ground = self._cells[tiles][real], self._workers.tiles(self._point.density)  # type: ignore[arg-type]
-        for column in np.flatnonzero(matrix.any(axis=(0, 1)) | slopes.any(axis=0)).tolist() or [None]:
+        moving: list[Any] = np.flatnonzero(matrix.any(axis=(0, 1)) | slopes.any(axis=0)).tolist()
+        for column in moving or [None]:
             moves = (
                 (0 * self._point.linked, 0 * weights)
                 if column is None
@@ -61,7 +63,7 @@ class ByCell:
         """A tile can hold an animal's mode only if its classes' largest shares there add up to enough."""
         plan, shares = self._plan, self._workers.shares
         results = self._workers.run_on(passes.moments, shares, self._point, self._known)
-        sums = sum(own for own, _ in results)
+        sums = np.sum([own for own, _ in results], axis=0)
         with np.errstate(invalid="ignore"):
             moments = np.nan_to_num(sums[:, 1:] / sums[:, :1])
         moments[:, 2] -= (moments[:, :2] ** 2).sum(axis=1)

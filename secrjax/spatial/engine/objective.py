@@ -20,9 +20,10 @@ from secrjax.runtime.shapes import bucket, padded
 from secrjax.spatial.engine.core import assemble, assemble_hessian
 from secrjax.spatial.engine.device import passes
 from secrjax.spatial.engine.device.arrays import Point, Tiles
+from secrjax.spatial.engine.planning.aims import ERROR_BOUND, Aim, Errors, Known
 from secrjax.spatial.engine.planning.locality import FAR_RULES
 from secrjax.spatial.engine.planning.plan import Plan
-from secrjax.spatial.engine.planning.planner import ERROR_BOUND, Aim, Errors, Known, Planner
+from secrjax.spatial.engine.planning.planner import Planner
 from secrjax.spatial.engine.workers import Workers
 from secrjax.spatial.model.numerics import LOG_ZERO
 from secrjax.spatial.terms.assembly import Assembly
@@ -234,7 +235,7 @@ class Tiled(Objective):
 def point_of(planner: Planner, plan: Plan, values: Vector) -> Point:
     linked = planner.design.detection.matrix[plan.rows] @ values + planner.design.detection.offset
     arrays: Any = padded(linked, bucket(len(linked), 64, 2)), padded(values[: planner.columns], plan.columns)
-    return Point(*arrays, FAR_RULES[0])
+    return Point(arrays[0], arrays[1], FAR_RULES[0])
 
 
 def by_target(known: Known) -> Matrix:

@@ -15,11 +15,12 @@ from secrjax.spatial.engine.by_cell import ByCell
 from secrjax.spatial.engine.core import TiledCore
 from secrjax.spatial.engine.device.arrays import Tiles
 from secrjax.spatial.engine.objective import Tiled, checked_objective
+from secrjax.spatial.engine.planning.aims import Aim, Lessons
 from secrjax.spatial.engine.planning.factored import Factored
 from secrjax.spatial.engine.planning.ground import Ground
 from secrjax.spatial.engine.planning.locality import FAR_RULES
 from secrjax.spatial.engine.planning.plan import Plan
-from secrjax.spatial.engine.planning.planner import Aim, Lessons, Planner
+from secrjax.spatial.engine.planning.planner import Planner
 from secrjax.spatial.model.catch import Catch
 from secrjax.spatial.model.density import Surface
 from secrjax.spatial.terms.assembly import Assembly
@@ -224,5 +225,5 @@ class TiledEngine(Engine):
             density,
             np.zeros(self.factored.n_targets),
         )
-        items = plan.shares(1, least=None)[0].items
-        return TiledCore(self.assembly, self.design.kernel, *layout, items, FAR_RULES[0], *arrays)
+        layout += (plan.shares(1, least=None)[0].items, FAR_RULES[0])
+        return TiledCore(self.assembly, self.design.kernel, *layout, *arrays)

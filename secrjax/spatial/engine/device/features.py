@@ -31,9 +31,8 @@ def features(
         return hazard, log_value
     if function.intercept == "g0" and detector.term_has_effort and log_effort is None:
         return hazard, log_value + own
-    return hazard, detector.log_term(own, 0.0 if log_effort is None else log_effort[:count]) + remainder[
-        :count
-    ]  # type: ignore[arg-type]
+    effort: Any = 0.0 if log_effort is None else log_effort[:count]
+    return hazard, detector.log_term(own, effort) + remainder[:count]
 
 
 class Side:

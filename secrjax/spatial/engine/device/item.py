@@ -114,9 +114,8 @@ class Item:
         empty = jnp.zeros((directions.shape[1], len(self._tables), len(self._mass)), logs.dtype)
         stack = lax.fori_loop(0, count, tangent, empty)
         bends = jnp.concatenate([weighted[0], -weighted[1], by_rivalry * self._rivalry[2]])
-        second = lax.dot_general(
-            *(own.reshape(len(stack), -1) for own in (stack * bends, stack)), (((1,), (1,)), ((), ()))
-        )
+        left, right = (own.reshape(len(stack), -1) for own in (stack * bends, stack))
+        second = lax.dot_general(left, right, (((1,), (1,)), ((), ())))
         for own, move in zip(seconds, moves, strict=True):
             bent = sum(move[..., a, None] * own[a].T[:, None] for a in range(len(own)))
             second += jnp.einsum("kcb,kdb->cd", bent, move)

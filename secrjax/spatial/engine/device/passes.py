@@ -47,7 +47,7 @@ def integrate(
     def step(number: Array, sums: Array) -> Array:
         targets, peak, total = (part.ravel() for part in each(one, select(work.items, number)))
         if work.items.shape[1] > 1:
-            return jnp.stack(added(*sums.T, targets, peak, total), axis=1)
+            return jnp.stack(added(sums[:, 0], sums[:, 1], targets, peak, total), axis=1)
         # No target is twice in one item, so a CPU need touch only its own.
         old_peak, old_total = take(sums, targets).T
         top = jnp.maximum(old_peak, peak)

@@ -209,8 +209,8 @@ class Draft:
             distinct, which = np.unique(np.maximum(lengths, 1), return_inverse=True)
             chunk = np.repeat(np.arange(len(distinct)), distinct)
             target = np.concatenate([targets[:length] for length in distinct])
-            near = np.broadcast_to(reach.near[:, patch], (len(distinct), len(reach.near)))
-            needs.append(Contents(tables, chunk, target, near, reach.far).sizes[which])
+            same = np.broadcast_to(reach.near[:, patch], (len(distinct), len(reach.near)))
+            needs.append(Contents(tables, chunk, target, same, reach.far).sizes[which])
         return [Shape.holding(one) for one in np.max(needs, axis=0)]
 
     @staticmethod

@@ -34,7 +34,8 @@ def skeleton_rows(samples: Floats, tolerance: float, most: int) -> tuple[Indices
     chosen, lower = np.column_stack(rows), np.concatenate(loadings, axis=2)
     triangle = np.tril(lower[stack[:, None], chosen])
     triangle += np.eye(len(rows)) * (lower == 0).all(axis=1, keepdims=True)
-    return chosen, np.linalg.solve(triangle.swapaxes(1, 2), lower.swapaxes(1, 2)).swapaxes(1, 2), ~short
+    weights: Any = np.linalg.solve(triangle.swapaxes(1, 2), lower.swapaxes(1, 2)).swapaxes(1, 2)
+    return chosen, weights, ~short
 
 
 def gauss_points(order: int, cells: int) -> Floats:

@@ -4,8 +4,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from secrjax.design.rows import Indices
 from secrjax.runtime.devices import Compute
 from secrjax.runtime.shapes import aligned_zeros, bucket, padded
 from secrjax.spatial.engine.device import nodes
@@ -89,7 +89,7 @@ class Plan:
         return self.on_nodes or any(reach.far for reach in self.reaches)
 
     @cached_property
-    def slots(self) -> Indices:
+    def slots(self) -> NDArray[np.int32]:
         """By chunk: the targets of its histories, and then those of being seen."""
         slots, first = np.zeros((self._count + 1, self.shape.slots + self.shape.seen), np.int32), 1
         for part in self._parts:

@@ -1,16 +1,16 @@
 """One data set on one set of surfaces: chooses the cheapest plan that should meet the error bound."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import isqrt
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
 
 from secrjax.design.parameters import Vector
-from secrjax.spatial.engine.planning.draft import Draft, Shape
+from secrjax.spatial.engine.planning.aims import ERROR_BOUND, SHARES, Aim, Known, Lessons
+from secrjax.spatial.engine.planning.draft import Draft
 from secrjax.spatial.engine.planning.factored import Factored
 from secrjax.spatial.engine.planning.ground import Ground
 from secrjax.spatial.engine.planning.interpolation import Floats
@@ -23,80 +23,12 @@ from secrjax.spatial.engine.planning.squares import Squares, widest_side
 from secrjax.spatial.engine.planning.tables import Tables, tables_of
 from secrjax.spatial.model.catch import Catch
 
-ERROR_BOUND = 1e-4
-"""The most by which the log likelihood may differ from the full sum."""
 WORTH_PLANNING = 2e6
 """Cells times detectors and histories, below which the full sum is as quick as planning another."""
 WORTH_NODES = 3e8
 """Nanoseconds for a gradient, above which nodes may repay their check and their compilation."""
 _WIDE_SHARE = 2e-4
 """The most of an animal's integral that one wide square may hold."""
-
-
-class Errors(NamedTuple):
-    """In the log likelihood: from what is left out, from skeleton rows, and from nodes and the far field."""
-
-    omitted: float
-    rows: float
-    ground: float
-
-
-SHARES = Errors(0.4, 0.3, 0.3)
-"""How the bound is divided."""
-_NO_CAUTION = Errors(1, 1, 1)
-
-
-class Known(NamedTuple):
-    """By target, from an evaluation nearby: the log integrals, and the derivatives of ℓ in them."""
-
-    logs: Vector
-    weights: Vector
-
-
-class Aim(NamedTuple):
-    """A plan should hold at each row of `near`, with errors `tighten` times smaller than the bound.
-
-    It should do so were sigma `margin` times as large, and were the coefficients to move by about `radius`.
-    """
-
-    near: Floats
-    margin: float
-    radius: float
-    tighten: float = 1.0
-    known: Known | None = None
-
-
-@dataclass
-class Lessons:
-    """What has been learnt of one model on one ground, which its replicates inherit.
-
-    `shapes` have been compiled, and those `bought` have a program for the gradient too. `caution` is how
-    much tighter each approximation had to be made. `side` is that of the squares: 0 for none, None until it
-    is chosen. `skeletons` are by group, with their aims. The model is `admitted` once it is known to fit in
-    memory.
-    """
-
-    shapes: list[Shape] = field(default_factory=list)
-    bought: set[Any] = field(default_factory=set)
-    caution: Errors = _NO_CAUTION
-    side: int | None = None
-    admitted: bool = False
-    skeletons: dict[int, tuple[Any, Any, Skeleton]] = field(default_factory=dict)
-
-    def copy(self) -> "Lessons":
-        return replace(
-            self, shapes=list(self.shapes), bought=set(self.bought), skeletons=dict(self.skeletons)
-        )
-
-    def learn(self, errors: Errors, order: int) -> None:
-        """From a new plan that missed the bound. `order` is the number of nodes along a square's side."""
-        excess = Errors(*np.nan_to_num(np.divide(errors, SHARES) / (0.7 * ERROR_BOUND), nan=1e6))
-        self.caution = Errors(
-            *np.where(np.greater(excess, 1), np.clip(np.multiply(excess, 2), 4, 100), 1) * self.caution
-        )
-        if excess.ground > 1 and self.side and self.side > order:
-            side = int(self.side * np.clip((4 * excess.ground) ** (-1 / order), 0.4, 0.85))
-            self.side = side if 2 * side >= 3 * order else None if self.caution.ground < 1e3 else 0
 
 
 class Planner:
