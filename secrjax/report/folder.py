@@ -27,6 +27,7 @@ def write_folder(results: Results, folder: Path) -> Path:
     for model in document["models"]:
         single = {key: value for key, value in model.items() if key != "name" and not isinstance(value, list)}
         texts = {key: "; ".join(model.get(key, [])) for key in _TEXTS}
+        texts |= {"c_hat": "; ".join(map(str, model["c_hat"]))} if "c_hat" in model else {}
         tidy["models"].append({"model": model["name"], **single, **scores.get(model["name"], {}), **texts})
         for key in model.keys() - texts.keys():
             if isinstance(model[key], list):

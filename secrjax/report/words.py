@@ -1,12 +1,13 @@
 """Results and methods in plain words."""
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from secrjax.data.capthist import Capthist, types_in
+from secrjax.data.capthist import Capthist, further_totals, types_in
 from secrjax.data.detector_types import SEARCHES
+from secrjax.data.sightings import TABLES
 from secrjax.estimation.tables import COLUMNS, readable, row_labels
 from secrjax.openspatial.fit import OpenSpatialFit
 from secrjax.report.results import Results
@@ -32,6 +33,7 @@ _MEANINGS = {
     "move": ("The scale of moves between sessions (move)", " m"),
     "move_shape": ("The shape of the tail of moves (move_shape)", ""),
     "stay": ("The chance that a centre stays put between sessions (stay)", ""),
+    "pID": ("The chance that a mark is read when its animal is sighted (pID)", ""),
     "pmix": ("The proportion in each class (pmix)", ""),
     "N": ("The size of the population (N)", " animals"),
     "p": ("The chance of capture on one occasion (p)", ""),
@@ -143,7 +145,7 @@ def methods(results: Results) -> str:
             f"{results.data.detector} detectors and the {' or '.join(shapes)} detection function. The "
             f"likelihood was integrated over cells of {mask.spacing:g} m{reach}{size}."
         )
-        sentences += _detectors_in_words(results.data)
+        sentences += _detectors_in_words(results.data) + _evidence_in_words(results.data, spatial)
         sentences += dict.fromkeys(filter(None, map(_distance_in_words, spatial)))
     if followed := [fit for fit in fits if isinstance(fit, OpenSpatialFit)]:
         mask, kernels = followed[0].mask, " or ".join(dict.fromkeys(fit.model.movement for fit in followed))
@@ -185,6 +187,21 @@ def _detectors_in_words(data: Capthist) -> list[str]:
             f"Signals of {threshold:g} or more were detections, and their strengths entered the likelihood "
             "(Efford, Dawson and Borchers 2009). Density is that of sounds, not of the animals that made "
             "them."
+        )
+    return sentences
+
+
+def _evidence_in_words(data: Capthist, fits: list[Any]) -> list[str]:
+    totals, sentences = further_totals(data.sessions), []
+    if any(one.sightings for one in data.sessions):
+        counts = ", with counts of those that were not identified" * bool(totals.keys() & set(TABLES))
+        sentences.append(f"Sightings were fitted by spatial mark-resight (Efford and Hunter 2018){counts}.")
+    if any(fit.c_hat != (1, 1) for fit in fits):
+        sentences.append("Where a model gives c_hat, the log likelihood of the counts was divided by it.")
+    if types := sorted({one.telemetry.type for one in data.sessions if one.telemetry}):
+        sentences.append(
+            f"The {totals['fixes']:,} fixes of {totals['collars']:,} collared animals were taken as "
+            f"independent draws from their home ranges ({' and '.join(types)} telemetry)."
         )
     return sentences
 

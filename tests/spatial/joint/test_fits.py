@@ -1,5 +1,8 @@
 """Fits with sightings and fixes: overdispersion, comparison, resampling and doubts."""
 
+import json
+import subprocess
+import sys
 from dataclasses import replace
 from functools import cache
 
@@ -155,3 +158,16 @@ def test_tiles_and_merged_cells_reach_the_maximum_of_the_plain_likelihood(settin
     assert problem.split if "collars" in settings else problem.engine.merged(problem.sigma)
     assert quick.loglik == pytest.approx(plain.loglik, abs=1e-4)
     np.testing.assert_allclose(quick.coefficients, plain.coefficients, atol=1e-3)
+
+
+@pytest.mark.slow
+def test_the_command_writes_the_report_of_a_study_with_sightings_and_fixes(tmp_path):
+    data = sj.simulate(TRAPS, **SIGHTED, collars=8, fixes=4, seed=4)
+    keywords = sj.write_capthist(data, tmp_path / "captures.txt", tmp_path / "traps.txt")
+    lines = [f"{key} = {json.dumps(getattr(value, 'name', value))}" for key, value in keywords.items()]
+    (tmp_path / "analysis.toml").write_text("\n".join(["[data]", *lines, "[[model]]", "c_hat = [2, 1.5]"]))
+    command = [sys.executable, "-m", "secrjax", "fit", "analysis.toml", "--out", "out"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert all(words in page for words in ("mark is read", "spatial mark-resight", "32 fixes of 8 collared"))
+    assert "2.0; 1.5" in (tmp_path / "out" / "models.csv").read_text(encoding="utf-8")
