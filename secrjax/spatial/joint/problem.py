@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 
 from secrjax.data.capthist import Capthist
 from secrjax.data.mask import Mask
-from secrjax.design.parameters import Vector
-from secrjax.design.rows import Indices
+from secrjax.design.parameters import Quantity, Vector
+from secrjax.design.rows import Indices, as_labels, take
 from secrjax.design.scopes import Scope
 from secrjax.design.specification import Specification
 from secrjax.errors import DataError, FitError, FitWarning
@@ -83,6 +84,16 @@ class JointProblem(SpatialProblem):
     @property
     def form_options(self) -> dict[str, Any]:
         return super().form_options | {"c_hat": self.engine.c_hat}
+
+    def quantities(self, newdata: pd.DataFrame | None = None) -> list[Quantity]:
+        """`pID` has no row for an occasion on which no mark is sighted."""
+        if "pID" not in self.parameters:
+            return super().quantities(newdata)
+        chance = self.parameters["pID"]
+        rows = chance.typical_rows(newdata, self.scopes("pID"))
+        for name in chance.variables & {"t", "ts"}:
+            rows = take(rows, np.flatnonzero(np.isin(as_labels(rows[name]), as_labels(chance.rows[name]))))
+        return super().quantities(newdata) + ([self.parameters.quantity("pID", rows)] if len(rows) else [])
 
     def declare_scopes(self, name: str) -> list[Scope]:
         if name == self.design.detection.names[0]:

@@ -7,7 +7,9 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.special import expit
 
 import secrjax as sj
 from secrjax.api.families import make_problem
@@ -58,6 +60,14 @@ def test_fits_are_compared_only_at_one_c_hat(tmp_path):
         sj.compare([fit, plain])
     fit.save(tmp_path / "saved.fit")
     assert sj.compare([fit, sj.load(tmp_path / "saved.fit")])["delta"].max() == 0
+
+
+def test_pid_is_predicted_for_the_occasions_of_sighting():
+    fit = adjusted()
+    assert fit.predict().loc["pID", "estimate"] == pytest.approx(expit(fit.coefficients["estimate"].iloc[-1]))
+    problem = make_problem(fit.data, sj.Model("pID ~ t"), Compute(), MASK)
+    for newdata, shown in ((None, ["2", "4", "5"]), (pd.DataFrame({"t": [1, 4]}), ["4"])):
+        assert list(map(str, problem.quantities(newdata)[-1].rows["t"])) == shown
 
 
 def test_counts_cannot_be_resampled_with_histories():
