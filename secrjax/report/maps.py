@@ -249,7 +249,8 @@ def paths(fit: Any, *, animal: object = None, ax: Axes | None = None) -> Axes:
     ax, by_animal = map_axes(ax), table.groupby("animal", sort=False)
     lines = [own[["x", "y"]].to_numpy() for _, own in by_animal if len(own) > 1]
     ax.add_collection(LineCollection(lines, colors=ORANGE, linewidths=0.8, alpha=0.8, label="path"))
-    ax.scatter(*by_animal[["x", "y"]].last().to_numpy().T, s=12, color=BLUE, label="last centre", zorder=4)
+    last = by_animal[["x", "y"]].last()
+    ax.scatter(last["x"], last["y"], s=12, color=BLUE, label="last centre", zorder=4)
     for (_, session), row in table.iterrows() if animal is not None else ():
         ax.annotate(
             literal(session), (row["x"], row["y"]), (3, 3), textcoords="offset points", fontsize="small"

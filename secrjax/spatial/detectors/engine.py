@@ -12,7 +12,7 @@ from secrjax.design.parameters import Vector
 from secrjax.errors import ModelError
 from secrjax.spatial.detectors.exposure import Assortment, Microphones
 from secrjax.spatial.detectors.fineness import FINEST, MOST_ERROR, quadrature_error, usual_rule
-from secrjax.spatial.detectors.objective import OneProgram
+from secrjax.spatial.detectors.objective import FewPrograms
 from secrjax.spatial.detectors.records import with_records
 from secrjax.spatial.detectors.rings import NODES, TILE, Rings, Rule
 from secrjax.spatial.detectors.searches import Searched
@@ -49,7 +49,7 @@ class AssortedEngine(PlainEngine):
                 else "Sound travels in straight lines, so signal detectors take no other distance."
             )
         self.rule = usual_rule(self.design)
-        self._objective: OneProgram | None = None
+        self._objective: FewPrograms | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_objective": None}
@@ -64,9 +64,9 @@ class AssortedEngine(PlainEngine):
             self._refine(values)
         return super().core(near)
 
-    def objective(self, near: Vector) -> OneProgram:
+    def objective(self, near: Vector) -> FewPrograms:
         core, device = self.core(near[None]), self.design.compute.local_device
-        self._objective = self._objective or OneProgram(
+        self._objective = self._objective or FewPrograms(
             core, len(near), device, partial(self._holds, self.rule)
         )
         return self._objective

@@ -14,7 +14,7 @@ from secrjax.spatial.plain.likelihood import PlainCore
 from secrjax.spatial.terms.engine import Floats
 
 
-class OneProgram(Objective):
+class FewPrograms(Objective):
     """The value, the gradient and the integrals come from one program, and the Hessian from another.
 
     `fine_enough` says whether the core's quadrature holds at some values.

@@ -17,7 +17,7 @@ from secrjax.runtime.programs import run
 from secrjax.runtime.shapes import padded
 from secrjax.spatial.detectors.engine import AssortedEngine
 from secrjax.spatial.detectors.exposure import Assortment
-from secrjax.spatial.detectors.objective import OneProgram
+from secrjax.spatial.detectors.objective import FewPrograms
 from secrjax.spatial.joint.collars import Collars, collars_of, spreads
 from secrjax.spatial.joint.core import Expected, JointBlock, JointCore, Marked, Resighted, expected_counts
 from secrjax.spatial.joint.design import BINARY_EFFORT, ROLE, JointDesign
@@ -73,10 +73,10 @@ class JointEngine(AssortedEngine):
     def core(self, near: Floats | None) -> JointCore:
         return cast(JointCore, super().core(near))
 
-    def objective(self, near: Vector) -> OneProgram:
+    def objective(self, near: Vector) -> FewPrograms:
         core, device = self.core(near[None]), self.design.compute.local_device
         if self._objective is None:
-            self._objective = OneProgram(roomy(core), len(near), device, partial(self._holds, self.rule))
+            self._objective = FewPrograms(roomy(core), len(near), device, partial(self._holds, self.rule))
         return self._objective
 
     def logs(self, values: Vector) -> Vector:

@@ -18,7 +18,7 @@ from secrjax.data.telemetry import wearers
 from secrjax.design.parameters import Vector
 from secrjax.estimation.objective import Objective
 from secrjax.spatial.detectors.engine import is_assorted
-from secrjax.spatial.detectors.objective import OneProgram
+from secrjax.spatial.detectors.objective import FewPrograms
 from secrjax.spatial.engine.tiled import TiledEngine
 from secrjax.spatial.joint.core import JointCore
 from secrjax.spatial.joint.engine import WORTH_MERGING, JointEngine
@@ -73,7 +73,7 @@ class Split:
         return None if rough is None else Sum(rough, self.fixes)
 
     @cached_property
-    def fixes(self) -> OneProgram:
+    def fixes(self) -> FewPrograms:
         design, data = self.whole.design, self.whole.data
         twins = replace(data, sessions=tuple(map(_collared_twice, data.sessions)))
         catch = Catch(twins, design)
@@ -91,7 +91,7 @@ class Split:
         parts = {one.name: getattr(core, one.name) for one in fields(core)}
         parts["undetected"] = jax.tree.map(lambda *own: np.concatenate(own), *terms)
         size = design.parameters.size
-        return OneProgram(FixesOnly(**parts), size, design.compute.local_device, lambda _: True)
+        return FewPrograms(FixesOnly(**parts), size, design.compute.local_device, lambda _: True)
 
 
 def _collared_twice(session: Session) -> Session:

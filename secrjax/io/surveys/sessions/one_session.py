@@ -162,15 +162,14 @@ def build_session(
     )
     valid = (site >= 0) & (occasion <= occasions)
     if traps.usage is not None:
-        source = "the deployments" if layout.periods else f"the usage in {layout.usage_name or layout.name}"
+        effort = "the deployments" if layout.periods else f"the usage in {layout.usage_name or layout.name}"
         problems.rows(
             valid & (traps.usage[site, np.minimum(occasion, occasions) - 1] == 0),
             where,
             lambda i: (
                 f'animal "{ids[animal[i]]}" is at detector "{traps.ids[site[i]]}" on occasion '
                 f"{occasion[i]}, when its effort is zero. Correct the row, or "
-                f"{source}. "
-                f"{zero_effort.REMEDY}"
+                f"{effort}. {zero_effort.REMEDY}"
             ),
         )
     death = np.full(len(ids), np.iinfo(np.int64).max)
