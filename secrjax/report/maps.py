@@ -7,17 +7,21 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 
-from secrjax.data.capthist import Capthist, Session, whereabouts
+from secrjax.data.capthist import Capthist, whereabouts
 from secrjax.data.mask import Mask
-from secrjax.data.shapes import outlines
-from secrjax.data.sightings import tables_of
 from secrjax.data.traps import Traps
 from secrjax.design.rows import levels_of
 from secrjax.errors import ModelError, choice
-from secrjax.report.axes import BLUE, COLOUR_MAP, GREY, ORANGE, literal, map_axes, require_fit
+from secrjax.report.axes import BLUE, COLOUR_MAP, ORANGE, literal, map_axes, require_fit
+from secrjax.report.layers import (
+    add_legend,
+    are_points,
+    chosen_session,
+    draw_detectors,
+    draw_evidence,
+    draw_image,
+)
 from secrjax.spatial.results.grids import gridded
 
 _VARIABLES = {
@@ -39,13 +43,13 @@ def captures(survey: Capthist | Traps, session: object = None, *, ax: Axes | Non
         raise ModelError(f"This plot takes a Capthist or Traps, not a {type(survey).__name__}.")
     ax = map_axes(ax)
     if isinstance(survey, Traps):
-        return _detectors(ax, survey)
-    own = _session(ax, survey, session)
+        return draw_detectors(ax, survey)
+    own = chosen_session(ax, survey, session)
     animal, xy, _ = whereabouts(own)
     moved = (np.diff(animal) == 0) & np.diff(xy, axis=0).any(axis=1)
     moves = np.stack([xy[:-1], xy[1:]], axis=1)[moved]
     ax.add_collection(LineCollection(list(moves), colors=ORANGE, linewidths=0.8, alpha=0.7, label="move"))
-    if (points := _points(own.traps)).any():
+    if (points := are_points(own.traps)).any():
         totals = np.bincount(own.detections[:, 2], own.detections[:, 3], len(own.traps))[points]
         sizes = min(250, 18_000 / len(totals)) * totals / max(totals.max(), 1)
         label = f"detections (largest: {totals.max():g})"
@@ -62,23 +66,8 @@ def captures(survey: Capthist | Traps, session: object = None, *, ax: Axes | Non
         ax.scatter(
             own.positions[:, 0], own.positions[:, 1], s=7, color=BLUE, linewidths=0, label="find", zorder=4
         )
-    _evidence(ax, own)
-    return _legend(_detectors(ax, own.traps))
-
-
-def _evidence(ax: Axes, session: Session) -> None:
-    """Rings for the sightings that were not identified, and dots for fixes."""
-    tables = [one.reshape(len(one), -1) for one in tables_of(session.sightings).values() if one.ndim]
-    if tables:
-        totals = np.hstack(tables).sum(axis=1)
-        sizes = min(400, 28_000 / len(totals)) * totals / max(totals.max(), 1)
-        label = f"not identified (largest: {totals.max():g})"
-        x, y = session.traps.xy.T
-        ax.scatter(x, y, s=sizes, facecolors="none", edgecolors=GREY, linewidths=0.8, label=label)
-    if session.telemetry:
-        shades = colormaps["tab20"](session.telemetry.animal % 20)
-        x, y = session.telemetry.xy.T
-        ax.scatter(x, y, s=4, c=shades, alpha=0.7, linewidths=0, label="fix", zorder=1)
+    draw_evidence(ax, own)
+    return add_legend(draw_detectors(ax, own.traps))
 
 
 def mask(
@@ -99,7 +88,9 @@ def mask(
         else cells.covariates[choice("covariate", covariate, cells.covariates)]
     )
     if covariate is None:
-        _image(ax, gridded(cells, {"": values}, "")[""], cells.spacing, None, cmap="Greys", vmin=0, vmax=5)
+        draw_image(
+            ax, gridded(cells, {"": values}, "")[""], cells.spacing, None, cmap="Greys", vmin=0, vmax=5
+        )
     elif values.dtype == object:
         codes, levels = levels_of(values)
         shades = {
@@ -107,7 +98,7 @@ def mask(
             "vmin": -0.5,
             "vmax": len(levels) - 0.5,
         }
-        bar = _image(
+        bar = draw_image(
             ax,
             gridded(cells, {"": np.where(codes < 0, np.nan, codes)}, "")[""],
             cells.spacing,
@@ -116,8 +107,8 @@ def mask(
         )
         bar.set_ticks(range(len(levels)), labels=list(map(literal, levels)))
     else:
-        _image(ax, gridded(cells, {"": values}, "")[""], cells.spacing, covariate)
-    return ax if traps is None else _detectors(ax, traps, outlined=covariate is not None)
+        draw_image(ax, gridded(cells, {"": values}, "")[""], cells.spacing, covariate)
+    return ax if traps is None else draw_detectors(ax, traps, outlined=covariate is not None)
 
 
 def density_surface(
@@ -131,13 +122,13 @@ def density_surface(
     if not (ready := isinstance(fit, xr.Dataset)):
         require_fit(fit, giving="density_surface")
     ax = map_axes(ax)
-    own = None if ready else _session(ax, fit.data, session)
+    own = None if ready else chosen_session(ax, fit.data, session)
     surface = fit.density_surface(own.name) if own else fit
     if "session" in surface.dims:
         surface = surface.isel(session=0) if session is None else surface.sel(session=str(session))
         ax.set_title(literal(f"Session {surface['session'].item()}"))
     _shade(ax, surface, variable, "density", surface["estimate"].attrs.get("units", "animals per hectare"))
-    return _detectors(ax, own.traps, outlined=True) if own else ax
+    return draw_detectors(ax, own.traps, outlined=True) if own else ax
 
 
 def resistance_surface(
@@ -185,11 +176,11 @@ def detection_contours(fit: Any, session: object = None, *, ax: Axes | None = No
     """Contours of the chance that an animal centred at each place is detected at all, in steps of 10%."""
     require_fit(fit)
     ax = map_axes(ax)
-    own = _session(ax, fit.data, session)
+    own = chosen_session(ax, fit.data, session)
     grid = fit.detection_surface(own.name)["estimate"]
     if "cell" in grid.dims:  # lines have no contours
-        _image(ax, grid, 0, "Chance of being detected")
-        return _detectors(ax, own.traps, outlined=True)
+        draw_image(ax, grid, 0, "Chance of being detected")
+        return draw_detectors(ax, own.traps, outlined=True)
     levels = (
         np.arange(1, 10) / 10 * (1 if grid.max() > 0.3 else 10 ** np.ceil(np.log10(float(grid.max()))) / 2)
     )
@@ -197,7 +188,7 @@ def detection_contours(fit: Any, session: object = None, *, ax: Axes | None = No
         grid["x"], grid["y"], grid, levels, colors=BLUE, linewidths=[1.4, 0.5, 0.5, 0.5] * 2 + [1.4]
     )
     ax.clabel(lines, levels[::4], fmt=lambda level: f"{100 * level:.2g}%", fontsize=9)
-    return _detectors(ax, own.traps)
+    return draw_detectors(ax, own.traps)
 
 
 def activity_centres(
@@ -206,18 +197,18 @@ def activity_centres(
     """Every animal's mean activity centre with bars of one sd, or the distribution of one `animal`'s."""
     require_fit(fit)
     ax = map_axes(ax)
-    own = _session(ax, fit.data, session)
+    own = chosen_session(ax, fit.data, session)
     if animal is not None:
         grid = fit.activity_centre_surface(animal, own.name)
-        _image(ax, grid, grid.attrs["spacing"], f"Probability per cell, animal {animal}")
-        return _detectors(ax, own.traps, outlined=True)
+        draw_image(ax, grid, grid.attrs["spacing"], f"Probability per cell, animal {animal}")
+        return draw_detectors(ax, own.traps, outlined=True)
     table = fit.activity_centres()
     table = table[table.index.get_level_values("session") == own.name]
     bars = {"xerr": table["sd"], "yerr": table["sd"], "elinewidth": 0.5, "ecolor": "#9CC3DC"}
     ax.errorbar(
         table["x"], table["y"], fmt="o", markersize=4, color=BLUE, label="activity centre ± sd", **bars
     )
-    return _legend(_detectors(ax, own.traps))
+    return add_legend(draw_detectors(ax, own.traps))
 
 
 def _of_a_fit(
@@ -226,16 +217,16 @@ def _of_a_fit(
     choice("variable", variable, _VARIABLES)
     require_fit(fit)
     ax = map_axes(ax)
-    own = _session(ax, fit.data, session)
+    own = chosen_session(ax, fit.data, session)
     surface, noun = getattr(fit, method)(*first, own.name, group), method.removesuffix("_surface")
     _shade(ax, surface, variable, noun.replace("_", " "), surface["estimate"].attrs["units"])
-    return _detectors(ax, own.traps, outlined=True)
+    return draw_detectors(ax, own.traps, outlined=True)
 
 
 def _shade(ax: Axes, surface: xr.Dataset, variable: str, noun: str, units: str) -> None:
     grid = surface["se"] / surface["estimate"] if variable == "cv" else surface[variable]
     label = _VARIABLES[variable].format(noun=noun, units=units)
-    _image(ax, grid, surface.attrs["spacing"], label[0].upper() + label[1:])
+    draw_image(ax, grid, surface.attrs["spacing"], label[0].upper() + label[1:])
 
 
 def paths(fit: Any, *, animal: object = None, ax: Axes | None = None) -> Axes:
@@ -256,77 +247,4 @@ def paths(fit: Any, *, animal: object = None, ax: Axes | None = None) -> Axes:
             literal(session), (row["x"], row["y"]), (3, 3), textcoords="offset points", fontsize="small"
         )
     xy = np.unique(np.vstack([session.traps.xy for session in fit.data.sessions]), axis=0)
-    return _legend(_detectors(ax, Traps(xy)))
-
-
-def _session(ax: Axes, survey: Capthist, name: object) -> Session:
-    """The session named, or the first; the title says which."""
-    sessions = {session.name: session for session in survey.sessions}
-    own = survey.sessions[0] if name is None else sessions[choice("session", str(name), sessions)]
-    if len(sessions) > 1:
-        ax.set_title(literal(f"Session {own.name}"))
-    return own
-
-
-def _detectors(ax: Axes, traps: Traps, outlined: bool = False) -> Axes:
-    size = float(np.clip(2500 / len(traps), 1.5, 20))
-    style: dict[str, Any] = {"marker": "+", "color": GREY, "linewidths": 0.8}
-    if outlined:
-        style = {"marker": "o", "facecolors": "white", "edgecolors": "black", "linewidths": 0.3}
-    if (points := _points(traps)).any():
-        ax.scatter(
-            traps.xy[points, 0],
-            traps.xy[points, 1],
-            s=size * (0.6 if outlined else 1),
-            label="detector",
-            zorder=3,
-            **style,
-        )
-    if traps.shapes:
-        _shapes(ax, traps, outlined)
-    return ax
-
-
-def _points(traps: Traps) -> np.ndarray:
-    return np.array([shape is None for shape in traps.shapes or [None] * len(traps)])
-
-
-def _shapes(ax: Axes, traps: Traps, outlined: bool) -> None:
-    """Over an image they are white, and polygons are left open."""
-    ground = outlines(traps.xy, traps.shapes or ())
-    rings, lines = (
-        [
-            path
-            for own, area in zip(ground.paths, ground.is_area, strict=True)
-            if area == wanted
-            for path in own
-        ]
-        for wanted in (True, False)
-    )
-    colour = "white" if outlined else GREY
-    if rings:
-        whole = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
-        fill = "none" if outlined else "#00000012"
-        ax.add_patch(
-            PathPatch(whole, facecolor=fill, edgecolor=colour, linewidth=0.8, label="polygon", zorder=1)
-        )
-    if lines:
-        ax.add_collection(LineCollection(lines, colors=colour, linewidths=1.2, label="transect", zorder=1))
-    ax.autoscale_view()
-
-
-def _legend(ax: Axes) -> Axes:
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=3, frameon=False)
-    return ax
-
-
-def _image(ax: Axes, grid: Any, spacing: float, label: str | None, **shades: Any) -> Any:
-    """One image, not a patch for each cell, so that a million cells draw at once. Lines are dots."""
-    shades.setdefault("cmap", COLOUR_MAP)
-    image: Any
-    if "cell" in grid.dims:
-        image = ax.scatter(grid["x"], grid["y"], c=grid.to_numpy(), s=14, linewidths=0, **shades)
-    else:
-        x, y = (grid[axis].to_numpy()[[0, -1]] + np.array([-0.5, 0.5]) * spacing for axis in "xy")
-        image = ax.imshow(grid.to_numpy(), origin="lower", extent=(*x, *y), interpolation="nearest", **shades)
-    return None if label is None else ax.figure.colorbar(image, ax=ax, label=literal(label), shrink=0.8)
+    return add_legend(draw_detectors(ax, Traps(xy)))

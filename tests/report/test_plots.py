@@ -99,7 +99,7 @@ def test_a_plot_says_what_it_takes(name):
     closed = [sj.fit(histories, family="closed")] * (name not in ("profile", "trend", "comparison"))
     for wrong in (histories, *closed):
         with pytest.raises(sj.SecrjaxError, match=r"This plot takes|fits"):
-            getattr(sj.plot, name)(wrong)
+            getattr(sj.plot, name)(wrong, *[(0, 0)] * (name == "home_range"))
     assert not plt.get_fignums()
 
 
