@@ -9,7 +9,6 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import expit
 
 import secrjax as sj
 from secrjax.api.families import make_problem
@@ -29,6 +28,11 @@ TRUTH = {"D": 14, "lambda0": 0.2, "sigma": 22}
 SIGHTED = {"marking_occasions": [1, 0, 1, 0, 0], "pID": 0.6, "detectfn": "HHN", "mask": MASK, **TRUTH}
 
 
+def unfitted(*formulas, **options):
+    model = sj.Model(*formulas, detectfn="HHN", **options)
+    return make_problem(sj.simulate(TRAPS, **SIGHTED, seed=1), model, Compute(), MASK)
+
+
 @cache
 def adjusted():
     return sj.fit(sj.simulate(TRAPS, **SIGHTED, seed=1), mask=MASK, detectfn="HHN", c_hat="estimate")
@@ -36,7 +40,7 @@ def adjusted():
 
 def test_c_hat_and_the_means_are_those_of_simulated_counts():
     """Counts and tallies of 0 or 1, at two stages of marking."""
-    problem, truth = solution_of(adjusted()).problem, TRUTH | {"pID": 0.6}
+    problem, truth = unfitted(), TRUTH | {"pID": 0.6}
     draw, rng = make_scenario((TRAPS,), None, {}, SIGHTED, Compute()), np.random.default_rng(0)
     surveys = [draw(rng).sessions[0] for _ in range(700)]
     literal = Literal(surveys[0], MASK, 14, 0.2, 22, 0.6)
@@ -49,6 +53,12 @@ def test_c_hat_and_the_means_are_those_of_simulated_counts():
         assert counts.sum(axis=(1, 2)).var() / counts.var(axis=0).sum() == pytest.approx(c_hat, rel=0.13)
 
 
+def test_c_hat_is_part_of_the_kind_of_likelihood():
+    kinds = [unfitted(c_hat=one).kind for one in (None, [1, 1], [2, 1], [2, 1.001])]
+    assert (kinds[0], len(set(kinds))) == (kinds[1], 3)
+
+
+@pytest.mark.slow
 def test_fits_are_compared_only_at_one_c_hat(tmp_path):
     fit = adjusted()
     plain, same = (sj.fit(fit.data, mask=MASK, detectfn="HHN", c_hat=one) for one in (None, fit.c_hat))
@@ -63,17 +73,16 @@ def test_fits_are_compared_only_at_one_c_hat(tmp_path):
 
 
 def test_pid_is_predicted_for_the_occasions_of_sighting():
-    fit = adjusted()
-    assert fit.predict().loc["pID", "estimate"] == pytest.approx(expit(fit.coefficients["estimate"].iloc[-1]))
-    problem = make_problem(fit.data, sj.Model("pID ~ t"), Compute(), MASK)
+    problem = unfitted("pID ~ t")
+    assert problem.quantities()[-1].at(problem.parameters.constant({"pID": 0.6})) == pytest.approx(0.6)
     for newdata, shown in ((None, ["2", "4", "5"]), (pd.DataFrame({"t": [1, 4]}), ["4"])):
         assert list(map(str, problem.quantities(newdata)[-1].rows["t"])) == shown
 
 
 def test_counts_cannot_be_resampled_with_histories():
-    solution = solution_of(adjusted())
+    problem = unfitted()
     with pytest.raises(sj.FitError, match="parametric"):
-        solution.problem.resample(np.random.default_rng(0), solution.estimate.values)
+        problem.resample(np.random.default_rng(0), problem.start())
 
 
 def test_the_plot_shows_sightings_and_fixes():
