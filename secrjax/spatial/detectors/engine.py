@@ -12,7 +12,7 @@ from secrjax.design.parameters import Vector
 from secrjax.errors import ModelError
 from secrjax.spatial.detectors.exposure import Assortment, Microphones
 from secrjax.spatial.detectors.fineness import FINEST, MOST_ERROR, quadrature_error, usual_rule
-from secrjax.spatial.detectors.objective import FewPrograms
+from secrjax.spatial.detectors.objective import FewPrograms, is_small
 from secrjax.spatial.detectors.records import with_records
 from secrjax.spatial.detectors.rings import NODES, TILE, Rings, Rule
 from secrjax.spatial.detectors.searches import Searched
@@ -67,7 +67,7 @@ class AssortedEngine(PlainEngine):
     def objective(self, near: Vector) -> FewPrograms:
         core, device = self.core(near[None]), self.design.compute.local_device
         self._objective = self._objective or FewPrograms(
-            core, len(near), device, partial(self._holds, self.rule)
+            core, len(near), device, partial(self._holds, self.rule), is_small(core, len(near))
         )
         return self._objective
 

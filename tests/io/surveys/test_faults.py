@@ -1,6 +1,7 @@
 """Bad input gets its file, line, value and remedy; doubtful input gets a warning."""
 
 import inspect
+import warnings
 
 import numpy as np
 import pytest
@@ -116,11 +117,11 @@ def test_endless_deployments_are_refused_before_allocating(read):
         read("s a 2024-05-06 A\n", "Trap,x,y,start,end\nA,0,0,2024-05-06,2124-05-06\n")
 
 
-@pytest.mark.filterwarnings("ignore::secrjax.errors.DataWarning")
 @pytest.mark.parametrize(
     "value", [1.5, -1, True, "junk", "", [], [[1]], [1, "a"], {}, {"a": {"b": 1}}, {"s": []}]
 )
 def test_no_value_of_any_keyword_gives_a_traceback(write, value):
+    warnings.simplefilter("ignore", sj.DataWarning)
     table = write("survey.csv", "ID,Occasion,Detector\na,1,A\n")
     traps = write("traps.csv", "Detector,x,y\nA,0,0\nB,30,0\n")
     calls = {

@@ -69,7 +69,7 @@ def test_a_core_that_is_padded_for_a_batch_keeps_its_likelihood():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["polygon", "signal"])
-def test_differences_of_the_gradient_give_the_exact_hessian(name):
+def test_the_covariance_is_from_the_exact_hessian(name):
     fit = fitted(name)
     with jax.enable_x64(True):
         hessian = jax.jit(jax.hessian(sj.likelihood(fit.data, fit.model, mask=fit.mask)))

@@ -191,7 +191,7 @@ class Evidence:
             )
             return False
         doubt(
-            f"{where}: the {counted(len(seen), 'animal')} sighted are taken to be all that have marks. List "
+            f"{where}: the animals sighted ({len(seen):,}) are taken to be all that have marks. List "
             "any others with occasion 0, or give known_marks = false if their number is unknown; "
             "known_marks = true says that there are none."
         )
