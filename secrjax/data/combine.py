@@ -34,7 +34,7 @@ def combine_detectors(kinds: Mapping[str, Survey], *, consecutive: bool = False)
         raise DataError(f"consecutive must be true or false, not {consecutive!r}.")
     named: dict[str, Any] = {label(name): one for name, one in kinds.items()}
     if isinstance(parts[0], Capthist):
-        return cast(Survey, _studies(named, consecutive))
+        return cast(Any, _studies(named, consecutive))
     lengths = [_own_occasions(one) for one in named.values()]
     if consecutive and not all(lengths):
         raise DataError("Consecutive kinds each need `usage`, which gives their number of occasions.")
