@@ -2,7 +2,7 @@
 
     python benchmarks/years.py [--whole]
 
-It times one gradient and half the Hessian on one core, which is the most memory that a fit needs; with
+It times one gradient and the Hessian on one core, which is the most memory that a fit needs; with
 `--whole`, the fit.
 """
 
@@ -37,10 +37,10 @@ def main() -> None:
     else:
         problem = make_problem(survey, model, Compute(), mask)
         core, values = problem.core(np.zeros((1, 6))), problem.parameters.constant(TRUTH)
-        for function, arguments in ((programs.gradient, [values]), (programs.along, [values, np.eye(6)[:3]])):
-            program = Program(function, core, *arguments, device=problem.compute.local_device)
+        for function in (programs.gradient, programs.hessian):
+            program = Program(function, core, values, device=problem.compute.local_device)
             size, began = program.memory / BYTES_PER_GB, time.perf_counter()
-            program(core, *arguments)
+            program(core, values)
             print(f"{function.__name__}: {time.perf_counter() - began:.1f} s, {size:.2f} GB")
     print(f"peak memory of the process: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB")
 

@@ -75,6 +75,10 @@ class Batches:
             "batches": stacked(batches),
             "constant": np.float64(0 if design.form == "conditional" else -gammaln(caught + 1).sum()),
             "noise": np.float64(0),
+            "one_row": all(
+                design.detection.rows(*one)[0].size == 1
+                for one in zip(design.layout, design.profile, strict=True)
+            ),
         }
         links = tuple((name, design.parameters[name].link) for name in design.rates)
         self.core = OpenSpatialCore(design.entry, design.form, links, design.kernel, cells.movement, **arrays)

@@ -55,7 +55,9 @@ class Cells:
         self.place = row * shape[1] + column
         self.surfaces = [self._gridded(one, shape[0] * shape[1], spacing) for one in self.surfaces]
         kernel = Kernel(design.shape, shape, spacing, max(radius, 1), direct=True)
-        self.movement = replace(kernel, direct=direct or kernel.products < _WORTH_TRANSFORMING)
+        self.movement = replace(
+            kernel, direct=direct or (merge == 1 and kernel.products < _WORTH_TRANSFORMING)
+        )
 
     def _gridded(self, surface: Surface, size: int, spacing: float) -> Surface:
         area = np.bincount(self.place, surface.area, size).astype(float)

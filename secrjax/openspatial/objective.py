@@ -3,7 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import numpy as np
@@ -19,25 +19,29 @@ from secrjax.runtime.programs import Program, place
 from secrjax.runtime.shapes import padded
 
 ERROR_BOUND = 1e-4
-MOST_DIRECTIONS = 5
-"""Columns of the Hessian that share one evaluation."""
+_STEP = 1e-5
+"""Of the differences that guide a rough search."""
 
 
 class ByBatch(Objective):
-    """Batches are shared among the cores. Unless they are `heavy`, one program gives every derivative."""
+    """Batches are shared among the cores.
 
-    def __init__(self, batches: Batches, size: int, compute: Compute, heavy: bool) -> None:
+    Compiling takes longer than a "light" fit, so one program gives all its derivatives. A "heavy" one has
+    a program for the Hessian. The curvature of a "rough" one only guides a search, and is by differences.
+    """
+
+    def __init__(
+        self, batches: Batches, size: int, compute: Compute, work: Literal["light", "heavy", "rough"]
+    ) -> None:
         core, threads = batches.core, batches.threads
         self._rounds, device = bool(core.movement.rounding()), compute.local_device
         self._constant, self._noisy = float(core.constant), place(np.float64(1), device)
         self._shares = place(_shares(core, threads), device)
         compile = partial(Program, device=device, kind="one core")
         at = self._shares[0], np.zeros(size)
-        passes = max(-(-size // (MOST_DIRECTIONS if heavy else 1)), 1)
-        width = max(-(-size // passes), 1)
-        self._units = padded(np.eye(size), passes * width).reshape(passes, width, size)
-        self._along = compile(programs.along, *at, self._units[0])
-        self._alone = compile(programs.gradient, *at) if heavy else None
+        self._hessian = compile(programs.hessian, *at) if work == "heavy" else None
+        self._still = (np.zeros(size),) * (work == "light")
+        self._slope = compile(programs.along if self._still else programs.gradient, *at, *self._still)
         self._last: tuple[bytes, tuple[float, Vector]] | None = None
         self._error: tuple[bytes, float] | None = None
 
@@ -47,8 +51,15 @@ class ByBatch(Objective):
         return self._last[1]
 
     def hessian(self, values: Vector) -> NDArray[np.float64]:
-        columns = [_summed(self._along, self._shares, values, units)[2] for units in self._units]
-        hessian = np.vstack(columns)[: len(values)]
+        units = np.eye(len(values))
+        if self._hessian:
+            hessian = _summed(self._hessian, self._shares, values)
+        elif self._still:
+            hessian = np.array([_summed(self._slope, self._shares, values, unit)[2] for unit in units])
+        else:
+            slopes = np.array([self._gradient(self._shares, at)[1] for at in values + _STEP * units])
+            hessian = (slopes - self.value_and_gradient(values)[1]) / _STEP
+        hessian = np.reshape(hessian, units.shape)
         return (hessian + hessian.T) / 2
 
     def holds_at(self, values: Vector) -> bool:
@@ -65,8 +76,7 @@ class ByBatch(Objective):
         return self._error[1]
 
     def _gradient(self, shares: list[OpenSpatialCore], values: Vector) -> tuple[float, Vector]:
-        still = () if self._alone else (0 * self._units[0],)
-        value, gradient, *_ = _summed(self._alone or self._along, shares, values, *still)
+        value, gradient, *_ = _summed(self._slope, shares, values, *self._still)
         return self._constant + float(value), gradient
 
 

@@ -123,7 +123,7 @@ class OpenSpatialProblem(Problem):
 
     @cached_property
     def _objective(self) -> ByBatch:
-        return ByBatch(self.batches, self.parameters.size, self.compute, self._heavy)
+        return ByBatch(self.batches, self.parameters.size, self.compute, "heavy" if self._heavy else "light")
 
     @property
     def _heavy(self) -> bool:
@@ -133,11 +133,9 @@ class OpenSpatialProblem(Problem):
         merge = min(int(self.sigma / self.mask.spacing + 0.25), 3 if "move" in self.parameters else 100)
         if merge < 2 or not self._heavy:
             return None
-        rough = ByBatch(
-            Batches(self.design, Cells(self.design, merge), self.animals), len(near), self.compute, False
-        )
-        _ = self._objective  # compiles meanwhile
-        return rough
+        _ = self._objective  # compiles meanwhile, and takes longest
+        batches = Batches(self.design, Cells(self.design, merge), self.animals)
+        return ByBatch(batches, len(near), self.compute, "rough")
 
     def history_of_animal(self) -> NDArray[np.intp]:
         batches = self.batches

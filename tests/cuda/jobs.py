@@ -84,7 +84,7 @@ def over_years(fit):
 
 
 def every_move(fit):
-    """Each other way of moving, and the gradient of a heavy model, without a search."""
+    """Each other way of moving, and the derivatives of a heavy model, without a search."""
     problem, values = fit._problem, fit._estimate.values
     for name, direct in (("BVN", False), ("BVT", True), ("INDzi", True)):
         other = problem.with_model(fit.model.update(movement=name))
@@ -92,6 +92,7 @@ def every_move(fit):
         if name.startswith("BV"):
             core = replace(core, movement=replace(core.movement, direct=direct))
         run(programs.gradient, core, start, device=problem.compute.local_device)
+    run(programs.hessian, problem.batches.core, values, device=problem.compute.local_device)
     problem.simulate(values, np.random.default_rng(1))
     likelihood = sj.likelihood(fit.data, fit.model, mask=fit.mask)
     likelihood(likelihood.start), likelihood.by_animal(likelihood.start)

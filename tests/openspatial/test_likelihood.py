@@ -181,6 +181,28 @@ def test_value_and_gradient_equal_the_literal_recursion(number, name, monkeypatc
     np.testing.assert_allclose(slope, gradient(oracle, coefficients), atol=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("number", "one_row"),
+    [
+        (1, True),
+        pytest.param(0, False, marks=pytest.mark.slow),
+        pytest.param(4, True, marks=pytest.mark.slow),
+    ],
+)
+def test_the_hessian_of_a_heavy_model_is_the_slope_of_its_gradient(number, one_row, monkeypatch):
+    monkeypatch.setattr("secrjax.openspatial.cells._WORTH_TRANSFORMING", 0 if number in (1, 4) else np.inf)
+    detector, model, coefficients, _ = list(MODELS.values())[number]
+    problem = make_problem(survey(detector), model, Compute(), MASK)
+    core, values = problem.batches.core, problem.parameters.working(np.array(coefficients, float))
+    call = partial(run, device=problem.compute.local_device)
+    above, below = (
+        np.array([call(programs.gradient, core, values + step)[1] for step in way * np.eye(len(values))])
+        for way in (1e-5, -1e-5)
+    )
+    assert core.one_row == one_row
+    np.testing.assert_allclose(call(programs.hessian, core, values), (above - below) / 2e-5, atol=1e-6)
+
+
 def test_the_likelihood_is_the_sum_over_every_entry_exit_and_path():
     data, tiny = survey("multi"), sj.Mask([[0, 0], [30, 0], [60, 0], [0, 30], [60, 30]], 30)
     written = spec(

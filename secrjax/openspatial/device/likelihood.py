@@ -22,6 +22,7 @@ from jaxtyping import Array, Bool, Float
 
 from secrjax.design.links import Link
 from secrjax.estimation.objective import Core
+from secrjax.openspatial.device.expansion import to_second_order
 from secrjax.openspatial.device.movement import Movement, Real, Static, least, scaled
 from secrjax.spatial.model.hazard import Kernel
 from secrjax.spatial.model.numerics import LOG_ZERO
@@ -78,7 +79,9 @@ class Followed(NamedTuple):
 class OpenSpatialCore(Core):
     """`entry` is the parameter of recruitment, or "given" where each animal's first session is.
 
-    `form` is that of the number caught. Where it is "conditional", the entrants sum to 1.
+    `form` is that of the number caught. Where it is "conditional", the entrants sum to 1. `one_row`
+    says that the detectors of a session all have the same parameters, so that detection can be `expanded` in
+    those few for a Hessian.
     """
 
     entry: str = eqx.field(static=True)
@@ -95,6 +98,8 @@ class OpenSpatialCore(Core):
     batches: Batch
     constant: Float[Array, ""]
     noise: Float[Array, ""]
+    one_row: bool = eqx.field(static=True)
+    expanded: bool = eqx.field(static=True, default=False)
 
     def log_likelihood(self, values: Values) -> Float[Array, ""]:
         return self.constant + self.each_batch(OpenSpatialCore.batch_log_likelihood, values).sum()
@@ -175,15 +180,21 @@ class OpenSpatialCore(Core):
     ) -> tuple[Float[Array, "session cell"], Float[Array, "session lane cell"]]:
         """p· and log q, from the closed model."""
 
-        def session(block: Block) -> tuple[Array, Array]:
-            linked = self.design[block.row] @ values + self.offset
-            log_seen, logs = log_chances(
-                self.kernel, self._ground(block.ground).exposure, block, linked, values
-            )
+        def chances(block: Block, linked: Array) -> tuple[Array, Array]:
+            exposure = self._ground(block.ground).exposure
+            log_seen, logs = log_chances(self.kernel, exposure, block, linked, values)
             return jnp.exp(log_seen), logs
 
+        def plain(block: Block) -> tuple[Array, Array]:
+            return chances(block, self.design[block.row] @ values + self.offset)
+
+        def expanded(block: Block) -> tuple[Array, Array]:
+            linked = self.design[block.row[0]] @ values + self.offset
+            both = to_second_order(lambda own: jnp.vstack(chances(block, own[None])), linked)
+            return both[0], both[1:]
+
         # Derivatives keep one session's hazards at a time.
-        return jax.lax.map(jax.checkpoint(session, prevent_cse=False), blocks)
+        return jax.lax.map(expanded if self.expanded else jax.checkpoint(plain, prevent_cse=False), blocks)
 
     def carried(self, life: Life, kept: Array) -> Float[Array, "session cell"]:
         """The animals in each cell at each session, were only the share `kept` to go on to the next."""

@@ -1,5 +1,6 @@
 """What is asked of a spatial open-population model on the device, a batch at a time."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -23,19 +24,20 @@ def gradient(core: OpenSpatialCore, values: Values) -> tuple[Array, Array]:
     return core.constant + value.sum(), slope.sum(axis=0)
 
 
-def along(
-    core: OpenSpatialCore, values: Values, directions: Float[Array, "direction coefficient"]
-) -> tuple[Array, Array, Array]:
-    """The log likelihood, its gradient, and its Hessian times each direction."""
+def along(core: OpenSpatialCore, values: Values, direction: Values) -> tuple[Array, Array, Array]:
+    """The log likelihood, its gradient, and its Hessian times `direction`."""
+    (value, slope), (_, curvature) = jax.jvp(partial(gradient, core), (values,), (direction,))
+    return value, slope, curvature
 
-    def one(direction: Values) -> tuple[Array, Array, Array]:
-        (value, slope), (_, curvature) = jax.jvp(partial(gradient, core), (values,), (direction,))
-        return value, slope, curvature
 
-    if len(directions) > 1:
-        return jax.vmap(one, out_axes=(None, None, 0))(directions)
-    value, slope, curvature = one(directions[0])
-    return value, slope, curvature[None]
+def hessian(core: OpenSpatialCore, values: Values) -> Array:
+    """Its columns follow one another, on one evaluation of each batch."""
+    core = replace(core, expanded=core.one_row)
+
+    def own(batch: Batch) -> Array:
+        return jacobian_by_column(partial(jax.grad(core.batch_log_likelihood, 1), batch), values)[1]
+
+    return each(own, core.batches).sum(axis=0)
 
 
 def census(core: OpenSpatialCore, values: Values) -> tuple[Float[Array, "batch class 5 session"], Array]:
