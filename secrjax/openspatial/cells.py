@@ -54,7 +54,9 @@ class Cells:
             )
         self.place = row * shape[1] + column
         self.surfaces = [self._gridded(one, shape[0] * shape[1], spacing) for one in self.surfaces]
-        kernel = Kernel(design.shape, shape, spacing, max(radius, 1), direct=True)
+        kernel = Kernel(
+            design.shape, shape, spacing, max(radius, 1), direct=True, fft=not design.compute.on_cpu
+        )
         self.movement = replace(
             kernel, direct=direct or (merge == 1 and kernel.products < _WORTH_TRANSFORMING)
         )

@@ -8,12 +8,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 import secrjax as sj
+from secrjax.estimation import pieces
 from secrjax.openspatial.device import programs
 from secrjax.runtime.programs import run
 from secrjax.spatial.detectors.extents import extents
@@ -21,6 +23,7 @@ from secrjax.spatial.joint.split import Split
 from secrjax.spatial.model.detection_functions import DETECTION_FUNCTIONS, detection_function
 from secrjax.spatial.plain.engine import PlainEngine
 from tests.cuda.approximations import approximations
+from tests.openpop.test_pieces import varied
 from tests.spatial.detectors import layouts
 
 
@@ -91,11 +94,22 @@ def every_move(fit):
         core, start = other.batches.core, other.start()
         if name.startswith("BV"):
             core = replace(core, movement=replace(core.movement, direct=direct))
-        run(programs.gradient, core, start, device=problem.compute.local_device)
-    run(programs.hessian, problem.batches.core, values, device=problem.compute.local_device)
+        for function in (programs.gradient, programs.hessian)[: 2 - direct]:
+            run(function, core, start, device=problem.compute.local_device)
     problem.simulate(values, np.random.default_rng(1))
-    likelihood = sj.likelihood(fit.data, fit.model, mask=fit.mask)
+    terms(fit, mask=fit.mask)
+
+
+def terms(fit, **setting):
+    likelihood = sj.likelihood(fit.data, fit.model, **setting)
     likelihood(likelihood.start), likelihood.by_animal(likelihood.start)
+
+
+def in_pieces(fit):
+    """As a study of many animals is summed."""
+    with patch.object(pieces, "ENTRIES_IN_CACHE", 1):
+        again = sj.fit(varied(), "phi ~ mass", family="cjs")
+        by_animal(again), terms(again)
 
 
 def bootstrap(fit):
@@ -230,12 +244,14 @@ JOBS = {
             CLOSED, Model("p ~ h2", family="closed", likelihood="conditional"), (results, classes)
         ),
         "random-time": Job(
-            CLOSED, Model("p ~ t2 + h2", family="closed", starts=1), (classes, classes_of_occasions)
+            CLOSED, Model("p ~ t2 + h2", family="closed", starts=1), (classes, classes_of_occasions, terms)
         ),
     },
     "open": {
         "cjs": Job(
-            histories("cjs", phi=0.7, **RELEASED), Model(family="cjs"), (results, bootstrap, posterior)
+            histories("cjs", phi=0.7, **RELEASED),
+            Model(family="cjs"),
+            (results, bootstrap, posterior, in_pieces),
         ),
         "js": Job(
             histories("js", phi=0.7, p=0.5, N=200, pent=[0.4, 0.2, 0.2, 0.2]),
@@ -261,7 +277,7 @@ JOBS = {
     },
 }
 
-HOST_ONLY = set()
+HOST_ONLY = {"runtime/identity.py: Pinned.__init__", "openspatial/device/movement.py: Kernel._by_products"}
 """Functions that `source.py` takes for a device's, but that no program traces."""
 
 # These ask the host for shortest paths as they run, and JAX lowers such a call only where a card is present.

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+import jax
 import numpy as np
 import pytest
 from numpy import exp
@@ -10,6 +11,7 @@ from numpy import exp
 import secrjax as sj
 from secrjax.api.families import make_problem
 from secrjax.openspatial.device import programs
+from secrjax.openspatial.device.movement import Kernel
 from secrjax.runtime.devices import Compute
 from secrjax.runtime.programs import run
 from tests.literal import gradient, sigmoid, softmax, specification
@@ -217,6 +219,19 @@ def test_the_likelihood_is_the_sum_over_every_entry_exit_and_path():
     expected = literal.log_likelihood(written, coefficients, data, tiny, literal.by_enumeration)
     terms = likelihood.by_animal(coefficients)
     assert (len(terms), terms.sum()) == pytest.approx((9, expected), abs=1e-9)
+
+
+@pytest.mark.parametrize("fft", [False, True])
+@pytest.mark.parametrize("shape", [(5, 8), (9, 4)])
+def test_each_transform_gives_the_direct_move(shape, fft):
+    rng, kernel = np.random.default_rng(0), Kernel("BVE", shape, 10.0, 5, direct=True)
+    area, animals = rng.random(np.prod(shape)).round(), rng.random((3, np.prod(shape)))
+    with jax.enable_x64(True):
+        direct, transformed = (
+            jax.jit(lambda x, one=one: one.forward(one.ready({"move": 14.0}, area), x))(animals)
+            for one in (kernel, replace(kernel, direct=False, fft=fft))
+        )
+    np.testing.assert_allclose(transformed, direct, atol=1e-13)
 
 
 def test_a_move_too_unlikely_for_the_transform_is_summed_directly(monkeypatch):

@@ -114,8 +114,9 @@ class Kernel(Movement):
     """A move by whole cells, on the grid of `shape` that bounds the mask, up to `radius` cells.
 
     The sum is by Hartley's real form of the Fourier transform, which errs by a share of the total; as
-    matrix products it skips the padding, and beats an FFT on grids of usual size. Or it is `direct`, which
-    errs by a share of each result, and so is right for the most unlikely move.
+    matrix products it skips the padding, and on a CPU beats an FFT on grids of usual size. A card takes the
+    `fft`, as XLA cannot tile those products for CUDA. Or the sum is `direct`, which errs by a share of each
+    result, and so is right for the most unlikely move.
     """
 
     name: str = eqx.field(static=True)
@@ -123,6 +124,7 @@ class Kernel(Movement):
     spacing: float = eqx.field(static=True)
     radius: int = eqx.field(static=True)
     direct: bool = eqx.field(static=True)
+    fft: bool = eqx.field(static=True, default=False)
 
     def stencil(self, real: Real, xp: Any = jnp) -> Float[Array, "north east"]:
         """The chance of each offset, in the quadrant where neither is negative."""
@@ -169,11 +171,7 @@ class Kernel(Movement):
     def _convolve(self, kernel: Array, values: Cells) -> Cells:
         grid, rows = values.reshape(*values.shape[:-1], *self.shape), self.shape[0]
         if not self.direct:
-            up, across = (
-                _waves(size + reach, size) for size, reach in zip(self.shape, self._reach, strict=True)
-            )
-            spectrum = jnp.einsum("uy,...yv->...uv", up, grid @ across.T) * kernel
-            moved = jnp.einsum("uy,...uv->...yv", up, spectrum) @ across
+            moved = self._by_fft(kernel, grid) if self.fft else self._by_products(kernel, grid)
             # Not `maximum`, which at a tie passes on half the derivative of what rounding made zero.
             return jnp.where(moved > 0, moved, 0).reshape(values.shape)
         north = self._reach[0]
@@ -190,6 +188,15 @@ class Kernel(Movement):
         return jax.lax.scan(add, grid @ kernel[0], (jnp.arange(1, north + 1), kernel[1:]))[0].reshape(
             values.shape
         )
+
+    def _by_products(self, kernel: Array, grid: Array) -> Array:
+        up, across = (_waves(size + reach, size) for size, reach in zip(self.shape, self._reach, strict=True))
+        spectrum = jnp.einsum("uy,...yv->...uv", up, grid @ across.T) * kernel
+        return jnp.einsum("uy,...uv->...yv", up, spectrum) @ across
+
+    def _by_fft(self, kernel: Array, grid: Array) -> Array:
+        spectrum = jnp.fft.rfft2(grid, kernel.shape) * kernel[:, : kernel.shape[1] // 2 + 1]
+        return jnp.fft.irfft2(spectrum, kernel.shape)[..., : self.shape[0], : self.shape[1]]
 
 
 def _waves(period: int, cells: int) -> Float[np.ndarray, "wave cell"]:
