@@ -38,7 +38,8 @@ def read(path: Path, inputs: Any, device: Any) -> Any:
     with contextlib.suppress(Exception):
         content = path.read_bytes()
         if hashlib.sha256(content[_DIGEST_BYTES:]).digest() == content[:_DIGEST_BYTES]:
-            code, outputs = pickle.loads(content[_DIGEST_BYTES:])
+            code, example = pickle.loads(content[_DIGEST_BYTES:])
+            outputs = jax.tree.structure(example)
             return serialize_executable.deserialize_and_load(
                 code, inputs, outputs, backend=device.client, execution_devices=[device]
             )
@@ -52,7 +53,10 @@ def write(path: Path, compiled: Any) -> None:
         if _stamps() != _STAMPS:
             return  # the sources were edited or upgraded under this process, which may hold some of each
         code, _, outputs = serialize_executable.serialize(compiled)
-        content = pickle.dumps((code, outputs))
+        # A tree's structure can hold a library's sentinels, which a pickle would turn into other objects.
+        content = pickle.dumps((code, jax.tree.unflatten(outputs, range(outputs.num_leaves))))
+        if jax.tree.structure(pickle.loads(content)[1]) != outputs:
+            return
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".program", delete=False) as file:
             file.write(hashlib.sha256(content).digest() + content)

@@ -13,6 +13,7 @@ from jax.experimental.compilation_cache import compilation_cache
 from secrjax.design.links import IDENTITY, LOG
 from secrjax.runtime import disk, programs
 from secrjax.runtime.identity import describe
+from secrjax.spatial.engine.device.arrays import Tiles
 from secrjax.spatial.model.detection_functions import HalfNormal, detection_function
 from secrjax.spatial.model.detectors import MultiCatch, Poisson
 from secrjax.spatial.model.hazard import Kernel, log_hazards
@@ -188,3 +189,14 @@ def test_another_random_generator_is_another_program(traced):
         assert traced()
     finally:
         jax.config.update("jax_default_prng_impl", before)
+
+
+def test_a_program_that_returns_a_module_comes_back_from_the_disk(folder):
+    def tiles(x):
+        return {"tiles": Tiles(x, 2 * x, x, x, nodes=True), "nothing": None}
+
+    x, device, path = np.arange(3, dtype=np.float32), jax.devices()[0], folder / "one.program"
+    disk.write(path, jax.jit(tiles).lower(x).compile())
+    result = disk.read(path, jax.tree.structure(((x,), {})), device)(x)
+    assert (result["tiles"].nodes, result["nothing"]) == (True, None)
+    np.testing.assert_array_equal(result["tiles"].log_area, 2 * x)
