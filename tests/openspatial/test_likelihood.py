@@ -14,6 +14,7 @@ from secrjax.openspatial.device import programs
 from secrjax.openspatial.device.movement import Kernel
 from secrjax.runtime.devices import Compute
 from secrjax.runtime.programs import run
+from secrjax.runtime.shapes import padded
 from tests.literal import gradient, sigmoid, softmax, specification
 from tests.openspatial import literal
 from tests.surveys import random_survey
@@ -263,3 +264,14 @@ def test_a_small_budget_makes_more_batches_and_the_same_likelihood(monkeypatch):
     assert len(problem.batches) > 1
     expected = literal.log_likelihood(written, np.array(coefficients), problem.data, MASK)
     assert evaluated(problem, np.array(coefficients))[0] == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("number", [0, *(pytest.param(one, marks=pytest.mark.slow) for one in (2, 3))])
+def test_an_empty_batch_that_evens_out_the_shares_adds_nothing(number):
+    detector, model, coefficients, _ = list(MODELS.values())[number]
+    problem = make_problem(survey(detector), model, Compute(), MASK)
+    core, values = problem.batches.core, problem.parameters.working(np.array(coefficients, float))
+    longer = replace(core, batches=jax.tree.map(lambda stack: padded(stack, len(stack) + 1), core.batches))
+    plain, even = (run(programs.gradient, one, values, device=jax.devices()[0]) for one in (core, longer))
+    assert np.isfinite(np.append(*even)).all()
+    np.testing.assert_allclose(np.append(*even), np.append(*plain), atol=1e-9)

@@ -169,6 +169,7 @@ def test_survival_is_unbiased_when_animals_move_and_the_model_says_so():
     table = sj.study(scenario, models, 40, seed=1, mask=mask).xs("phi", level="parameter")
     print(table.to_string())
     errors = table["bias"] / (table["sd"] / np.sqrt(40))
+    assert not table["failed"].any()
     assert abs(errors["BVN"]) < 3
     assert table.loc["BVN", "coverage"] >= 0.85
     assert errors["static"] < -3

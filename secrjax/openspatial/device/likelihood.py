@@ -11,6 +11,7 @@ to another animal when it is done.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -111,7 +112,16 @@ class OpenSpatialCore(Core):
         """`function(core, batch, values)`. Derivatives keep one batch's arrays at a time."""
         this = jax.tree.map(jnp.asarray, self)
         one = partial(function, this, values=values)
-        return each(jax.checkpoint(one) if len(self.batches.caught) > 1 else one, this.batches)
+        return each(jax.checkpoint(one) if len(self.batches.caught) > 1 else one, this.filled())
+
+    def filled(self) -> Batch:
+        """The batches. One that is only padding repeats the first, so as to be finite, and adds nothing."""
+        batches, count = self.batches, len(self.batches.caught)
+        if count == 1:
+            return batches
+        source = jnp.where(batches.blocks.met_unseen.reshape(count, -1).any(axis=1), jnp.arange(count), 0)
+        own = jax.tree.map(lambda stack: stack[source], batches)
+        return replace(own, lanes=replace(own.lanes, last=batches.lanes.last), leading=batches.leading)
 
     def batch_log_likelihood(self, batch: Batch, values: Values) -> Float[Array, ""]:
         terms, seen, ever = self.batch_terms(batch, values)

@@ -19,7 +19,7 @@ ENTRANTS, PRESENT, SURVIVORS, SEEN, WEIGHT = range(5)
 def gradient(core: OpenSpatialCore, values: Values) -> tuple[Array, Array]:
     """Each batch is differentiated by itself, so nothing is computed twice."""
     value, slope = each(
-        lambda batch: jax.value_and_grad(core.batch_log_likelihood, 1)(batch, values), core.batches
+        lambda batch: jax.value_and_grad(core.batch_log_likelihood, 1)(batch, values), core.filled()
     )
     return core.constant + value.sum(), slope.sum(axis=0)
 
@@ -37,7 +37,7 @@ def hessian(core: OpenSpatialCore, values: Values) -> Array:
     def own(batch: Batch) -> Array:
         return jacobian_by_column(partial(jax.grad(core.batch_log_likelihood, 1), batch), values)[1]
 
-    return each(own, core.batches).sum(axis=0)
+    return each(own, core.filled()).sum(axis=0)
 
 
 def census(core: OpenSpatialCore, values: Values) -> tuple[Float[Array, "batch class 5 session"], Array]:
