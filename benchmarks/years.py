@@ -2,13 +2,12 @@
 
     python benchmarks/years.py [--whole]
 
-It times one gradient and the Hessian on one core, which is the most memory that a fit needs; with
-`--whole`, the fit.
+It gives the memory of the gradient and of the Hessian, by the compiler's own account; with `--whole`, it
+fits.
 """
 
 import resource
 import sys
-import time
 
 import numpy as np
 
@@ -38,10 +37,8 @@ def main() -> None:
         problem = make_problem(survey, model, Compute(), mask)
         core, values = problem.core(np.zeros((1, 6))), problem.parameters.constant(TRUTH)
         for function in (programs.gradient, programs.hessian):
-            program = Program(function, core, values, device=problem.compute.local_device)
-            size, began = program.memory / BYTES_PER_GB, time.perf_counter()
-            program(core, values)
-            print(f"{function.__name__}: {time.perf_counter() - began:.1f} s, {size:.2f} GB")
+            size = Program(function, core, values, device=problem.compute.local_device).memory / BYTES_PER_GB
+            print(f"{function.__name__}: {size:.2f} GB for each of {problem.batches.threads} threads")
     print(f"peak memory of the process: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB")
 
 
