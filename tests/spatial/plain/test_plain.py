@@ -14,6 +14,7 @@ from secrjax.runtime.programs import run
 from secrjax.spatial.plain.engine import PlainEngine
 from tests import literal
 from tests.spatial.examples import MODELS
+from tests.spatial.readings import readings
 from tests.surveys import random_survey
 
 
@@ -47,19 +48,9 @@ def test_value_and_gradient_equal_the_literal_formulas(seed, name):
 def test_all_that_results_read_equals_the_tiled_engines(seed, name):
     problem, plain, values = both_engines(seed, name)
 
-    def readings(engine):
-        seen, history = engine.assembly.seen, engine.assembly.history
-        targets = np.append(seen, history[history > 0])
-        chances = np.zeros((targets.max() + 1, len(problem.mask), 1 + len(values)))
-        for target, cells, chance, slope in engine.chances_by_cell(values, seen.ravel()):
-            chances[target, cells] = np.column_stack([chance, slope])
-        shares = np.zeros((len(engine.logs(values)), len(problem.mask)))
-        for cells, _, own, share in engine.shares_by_cell(values, targets):
-            shares[own[:, None], cells] = share
-        integrals = engine.logs(values)[targets], engine.slopes(values)[targets]
-        return engine.objective(values).hessian(values), *integrals, chances[seen], shares[targets]
-
-    for ours, theirs in zip(readings(plain), readings(problem.engine), strict=True):
+    for ours, theirs in zip(
+        *(readings(one, problem.mask, values) for one in (plain, problem.engine)), strict=True
+    ):
         np.testing.assert_allclose(ours, theirs, atol=1e-9)
 
 

@@ -14,6 +14,7 @@ from secrjax.spatial.routed.bounds import ERROR_BOUND
 from tests import literal, literal_paths
 from tests.landscapes import drawn, survey_of, with_hills
 from tests.spatial.examples import MODELS
+from tests.spatial.readings import readings
 from tests.surveys import random_survey
 
 SLOPES = [0.4, -0.25]
@@ -76,20 +77,8 @@ def test_all_that_results_read_equals_the_plain_engines(seed, name):
     problem, coefficients, _ = with_resistance(seed, name)
     routed, values = problem.engine, problem.parameters.working(coefficients)
 
-    def readings(engine):
-        seen, history = engine.assembly.seen, engine.assembly.history
-        targets = np.append(seen, history[history > 0])
-        chances = np.zeros((targets.max() + 1, len(problem.mask), 1 + len(values)))
-        for target, cells, chance, slope in engine.chances_by_cell(values, seen.ravel()):
-            chances[target, cells] = np.column_stack([chance, slope])
-        shares = np.zeros((len(engine.logs(values)), len(problem.mask)))
-        for cells, _, own, share in engine.shares_by_cell(values, targets):
-            shares[own[:, None], cells] = share
-        integrals = engine.logs(values)[targets], engine.slopes(values)[targets]
-        return engine.objective(values).hessian(values), *integrals, chances[seen], shares[targets]
-
     plain = PlainEngine(routed.catch, routed.surfaces, routed.form)
-    for ours, theirs in zip(readings(routed), readings(plain), strict=True):
+    for ours, theirs in zip(*(readings(one, problem.mask, values) for one in (routed, plain)), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-5)
 
 
